@@ -1,0 +1,114 @@
+"""Directions on the sky: vectors, the gnomonic projection, offsets and frames of reference.
+
+Everything works on unit vectors, so the poles and 0h are no special cases. Standard coordinates
+are in radians, positive to the east and to the north.
+"""
+
+import math
+from datetime import datetime
+from typing import Literal
+
+Vector = tuple[float, float, float]
+Coords = Literal["icrs", "jnow"]
+
+ARCSEC_PER_RADIAN = 180 * 3600 / math.pi
+
+_UNIX_EPOCH_JD = 2440587.5
+_J2000_JD = 2451545.0
+# A leap second moves an apparent place by microarcseconds, so no table of them is needed.
+_TT_MINUS_UTC_S = 69.184
+
+
+def radec_to_vector(ra_deg: float, dec_deg: float) -> Vector:
+    ra, dec = math.radians(ra_deg), math.radians(dec_deg)
+    return math.cos(dec) * math.cos(ra), math.cos(dec) * math.sin(ra), math.sin(dec)
+
+
+def vector_to_radec(vector: Vector) -> tuple[float, float]:
+    """Degrees, with RA in [0, 360). The vector may have any length."""
+    x, y, z = vector
+    return wrap_deg(math.degrees(math.atan2(y, x))), math.degrees(math.atan2(z, math.hypot(x, y)))
+
+
+def wrap_deg(angle_deg: float) -> float:
+    """The same angle in [0, 360)."""
+    return angle_deg % 360 % 360  # a tiny negative angle rounds to 360.0 the first time
+
+
+def dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+def cross(a: Vector, b: Vector) -> Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+def separation(a: Vector, b: Vector) -> float:
+    """The angle between two directions, in radians."""
+    return math.atan2(math.hypot(*cross(a, b)), dot(a, b))
+
+
+def east_and_north(point: Vector) -> tuple[Vector, Vector]:
+    """The axes of the tangent plane. At a pole they follow the meridian the vector was made on."""
+    ra = math.atan2(point[1], point[0])
+    east = (-math.sin(ra), math.cos(ra), 0.0)
+    return east, cross(point, east)
+
+
+def sphere_to_plane(point: Vector, tangent: Vector) -> tuple[float, float]:
+    """Standard coordinates of `point` about `tangent`. They exist only within 90 degrees."""
+    depth = dot(point, tangent)
+    if depth <= 0:
+        raise ValueError("a point 90 degrees or more from the tangent point has no projection")
+    east, north = east_and_north(tangent)
+    return dot(point, east) / depth, dot(point, north) / depth
+
+
+def plane_to_sphere(xi: float, eta: float, tangent: Vector) -> Vector:
+    """The unit vector whose standard coordinates about `tangent` are `xi` and `eta`."""
+    east, north = east_and_north(tangent)
+    length = math.hypot(1.0, xi, eta)
+    return (
+        (tangent[0] + xi * east[0] + eta * north[0]) / length,
+        (tangent[1] + xi * east[1] + eta * north[1]) / length,
+        (tangent[2] + eta * north[2]) / length,
+    )
+
+
+def carry(point: Vector, start: Vector, end: Vector) -> Vector:
+    """`point`, turned by the shortest rotation that takes `start` to `end` (not its antipode)."""
+    axis, cosine = cross(start, end), dot(start, end)
+    across, along = cross(axis, point), dot(axis, point) / (1 + cosine)
+    x, y, z = (cosine * p + c + along * a for p, c, a in zip(point, across, axis, strict=True))
+    return x, y, z
+
+
+def julian_year(time: datetime) -> float:
+    return 2000 + (_UNIX_EPOCH_JD - _J2000_JD + time.timestamp() / 86400) / 365.25
+
+
+def icrs_to_jnow(point: Vector, time: datetime) -> Vector:
+    """The geocentric apparent place, on the true equator and equinox of `time`."""
+    import erfa  # not at the top: it loads numpy, which `opmd status` does without
+
+    astrom, origins = erfa.apci13(*_terrestrial_time(time))
+    ra, dec = erfa.atciqz(*map(math.radians, vector_to_radec(point)), astrom)
+    return radec_to_vector(math.degrees(ra - origins), math.degrees(dec))
+
+
+def jnow_to_icrs(point: Vector, time: datetime) -> Vector:
+    import erfa
+
+    astrom, origins = erfa.apci13(*_terrestrial_time(time))
+    ra, dec = map(math.radians, vector_to_radec(point))
+    return radec_to_vector(*map(math.degrees, erfa.aticq(ra + origins, dec, astrom)))
+
+
+def convert(point: Vector, source: Coords, destination: Coords, time: datetime) -> Vector:
+    if source == destination:
+        return point
+    return icrs_to_jnow(point, time) if destination == "jnow" else jnow_to_icrs(point, time)
+
+
+def _terrestrial_time(time: datetime) -> tuple[float, float]:
+    return _UNIX_EPOCH_JD, (time.timestamp() + _TT_MINUS_UTC_S) / 86400

@@ -1,0 +1,1 @@
+"""A simulated sky, camera and mount that run the pointing loop anywhere."""
