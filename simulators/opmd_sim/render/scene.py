@@ -1,0 +1,106 @@
+"""What a frame is made from: where the camera points, its optics, and the conditions."""
+
+import math
+
+import msgspec
+import numpy as np
+from astropy.wcs import WCS, Sip
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Image = NDArray[np.float32]
+
+
+class Pointing(msgspec.Struct, frozen=True, kw_only=True):
+    """The ICRS position of the frame's centre, and the position angle of its +y axis."""
+
+    ra_deg: float
+    dec_deg: float
+    rotation_deg: float = 0.0
+    mirrored: bool = False
+
+
+class Optics(msgspec.Struct, frozen=True, kw_only=True):
+    """The default is an ST-8XE behind a 180 mm lens: 4.4 by 2.9 degrees."""
+
+    shape: tuple[int, int] = (1020, 1530)  # height, width
+    scale_arcsec_px: float = 10.313  # along x, on the optical axis
+    pixel_aspect: float = 1.0  # pixel height over width
+    distortion: float = 0.0  # how much more sky a corner is from the centre than the scale says
+
+    @property
+    def corner_px(self) -> float:
+        """From the centre to a corner, in pixel widths."""
+        height, width = self.shape
+        return math.hypot(width, height * self.pixel_aspect) / 2
+
+
+class Conditions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """Sky, focus and sensor. The default is 30 s through a 50 mm aperture on a dark, clear night.
+
+    Charges are in electrons, and the gain is one electron a count.
+    """
+
+    sky_seed: int = 0  # fixes the invented stars, every star's colour, and the hot pixels
+    faintest_mag: float = 15.0  # stars fainter than magnitude 10 are invented
+    max_sources: int = 30_000
+    passband_scatter_mag: float = 0.25
+    mag10_electrons: float = 24_000.0
+    sky_electrons: float = 160.0  # a pixel
+    gradient: float = 0.1  # the sky's change from centre to corner, as a fraction
+    vignetting: float = 0.2  # the light lost in a corner
+    cloud_mag: float = 0.0  # mean extinction, patchy: 0.3 is cirrus, 15 hides every star
+    satellites: int = 0
+
+    fwhm_px: float = 2.0
+    defocus_px: float = 0.0  # the outer radius of a defocused star's ring
+    trail_px: float = 0.0  # how far the stars move during the exposure
+    trail_angle_deg: float = 0.0  # from +x towards +y
+    jitter_px: float = 0.02  # each star's own displacement by the air, per axis
+
+    read_noise_electrons: float = 10.0
+    bias: float = 500.0
+    full_well_electrons: float = 60_000.0
+    blooming: bool = False
+    hot_pixels: int = 50
+
+
+def true_wcs(pointing: Pointing, optics: Optics) -> WCS:
+    height, width = optics.shape
+    angle = math.radians(pointing.rotation_deg)
+    sin, cos = math.sin(angle), math.cos(angle)
+    along_x = optics.scale_arcsec_px / 3600 * (1 if pointing.mirrored else -1)
+    along_y = optics.scale_arcsec_px / 3600 * optics.pixel_aspect
+    wcs = WCS(naxis=2)
+    suffix = "-SIP" if optics.distortion else ""
+    wcs.wcs.ctype = [f"RA---TAN{suffix}", f"DEC--TAN{suffix}"]
+    wcs.wcs.radesys = "ICRS"
+    wcs.wcs.crval = [pointing.ra_deg, pointing.dec_deg]
+    wcs.wcs.crpix = [(width + 1) / 2, (height + 1) / 2]
+    wcs.wcs.lonpole = 180  # the standard's default would turn a frame centred on the north pole
+    wcs.wcs.cd = [[along_x * cos, along_y * sin], [-along_x * sin, along_y * cos]]
+    wcs.pixel_shape = (width, height)
+    if optics.distortion:
+        wcs.sip = Sip(*_radial_sip(optics), None, None, wcs.wcs.crpix)
+    return wcs
+
+
+def project(wcs: WCS, optics: Optics, ra_deg: Floats, dec_deg: Floats) -> tuple[Floats, Floats]:
+    """Pixel positions. Unlike `all_world2pix`, this tolerates stars far outside the frame."""
+    x, y = wcs.wcs_world2pix(ra_deg, dec_deg, 0)
+    if not optics.distortion:
+        return x, y
+    centre_x, centre_y = wcs.wcs.crpix - 1
+    ideal = np.hypot(x - centre_x, (y - centre_y) * optics.pixel_aspect) / optics.corner_px
+    cubic = optics.distortion * np.minimum(ideal, 1.1 * (1 + optics.distortion)) ** 2
+    shrink = np.ones_like(ideal)
+    for _ in range(6):  # Newton's method on shrink + cubic * shrink**3 = 1
+        shrink -= (shrink + cubic * shrink**3 - 1) / (1 + 3 * cubic * shrink**2)
+    return centre_x + (x - centre_x) * shrink, centre_y + (y - centre_y) * shrink
+
+
+def _radial_sip(optics: Optics) -> tuple[Floats, Floats]:
+    a, b = np.zeros((4, 4)), np.zeros((4, 4))
+    a[3, 0] = b[2, 1] = optics.distortion / optics.corner_px**2
+    a[1, 2] = b[0, 3] = a[3, 0] * optics.pixel_aspect**2
+    return a, b
