@@ -50,8 +50,8 @@ def separation(a: Vector, b: Vector) -> float:
 
 def east_and_north(point: Vector) -> tuple[Vector, Vector]:
     """The axes of the tangent plane. At a pole they follow the meridian the vector was made on."""
-    ra = math.atan2(point[1], point[0])
-    east = (-math.sin(ra), math.cos(ra), 0.0)
+    across = math.sqrt(point[0] ** 2 + point[1] ** 2)
+    east = (-point[1] / across, point[0] / across, 0.0) if across > 0 else (0.0, 1.0, 0.0)
     return east, cross(point, east)
 
 
@@ -67,7 +67,7 @@ def sphere_to_plane(point: Vector, tangent: Vector) -> tuple[float, float]:
 def plane_to_sphere(xi: float, eta: float, tangent: Vector) -> Vector:
     """The unit vector whose standard coordinates about `tangent` are `xi` and `eta`."""
     east, north = east_and_north(tangent)
-    length = math.hypot(1.0, xi, eta)
+    length = math.sqrt(1 + xi * xi + eta * eta)
     return (
         (tangent[0] + xi * east[0] + eta * north[0]) / length,
         (tangent[1] + xi * east[1] + eta * north[1]) / length,

@@ -1,0 +1,76 @@
+"""How kernels are compiled, and the few things that all of them need.
+
+Kernels are serial and release the GIL. Indices are unchecked, and division by zero gives inf or
+NaN. Sums may be reordered so that they vectorise, but NaN keeps its meaning.
+"""
+
+import time
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.extending import register_jitable
+from numpy.typing import NDArray
+
+from opmd import sky
+from opmd.cache import kernel_folder
+
+Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
+Points = NDArray[np.complex128]
+Indices = NDArray[np.int64]
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp", "nsz"}}
+
+for _function in (sky.dot, sky.cross, sky.east_and_north, sky.plane_to_sphere):
+    register_jitable(**_OPTIONS)(_function)
+
+
+def kernel(function: _Function) -> _Function:
+    """A compiled function that only other kernels call."""
+    compiled = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return cast(_Function, compiled)
+
+
+def entry(function: _Function) -> _Function:
+    """A compiled function that Python calls. Its wrapper must always pass the same types."""
+    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(kernel_folder())
+    try:
+        compiled = numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    finally:
+        numba.config.CACHE_DIR = theirs
+    return cast(_Function, compiled)
+
+
+@numba.extending.intrinsic  # type: ignore[untyped-decorator]
+def _timespec(_: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        from llvmlite import ir
+
+        seconds_and_nanoseconds = context.get_value_type(signature.return_type)
+        result = numba.core.cgutils.alloca_once(builder, seconds_and_nanoseconds)
+        prototype = ir.FunctionType(ir.IntType(32), [ir.IntType(32), result.type])
+        call = numba.core.cgutils.get_or_insert_function(builder.module, prototype, "clock_gettime")
+        builder.call(call, [ir.IntType(32)(_CLOCK), result])
+        return builder.load(result)
+
+    return numba.types.UniTuple(numba.long_, 2)(), generate
+
+
+# On macOS, time.monotonic() reads the uptime clock.
+_CLOCK = getattr(time, "CLOCK_UPTIME_RAW", time.CLOCK_MONOTONIC)
+
+
+@kernel
+def now() -> float:
+    """`time.monotonic()` for kernels, so that a deadline holds inside a search."""
+    seconds, nanoseconds = _timespec()
+    return float(seconds + 1e-9 * nanoseconds)
+
+
+@kernel
+def norm(z: complex) -> float:
+    """The squared length, which spares a square root."""
+    return z.real * z.real + z.imag * z.imag
