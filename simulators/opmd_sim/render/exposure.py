@@ -49,7 +49,7 @@ def render_frame(
 ) -> Frame:
     wcs, light = true_wcs(pointing, optics), illuminate(rng, optics.shape, conditions)
     psf = psf_for(conditions)
-    truth = _stars_in_view(wcs, optics, conditions, light, margin_px=psf.core_px)
+    truth = _stars_in_view(wcs, optics, conditions, light, margin_px=psf.reach_px)
     stars = _displaced(rng, truth, conditions.jitter_px)
     charge = light.sky_image(optics.shape)
     draw_stars(charge, stars, psf, _sky_noise(light, conditions))
@@ -84,8 +84,6 @@ def _stars_in_view(
 ) -> NDArray[np.void]:
     real, invented = _stars_around(wcs, optics, conditions, margin_px)
     stars = np.concatenate([real, invented])
-    if not len(stars):
-        return np.empty(0, TRUE_STAR)
     x, y = project(wcs, optics, stars[:, 0], stars[:, 1])
     rows = np.flatnonzero(
         _within(x, y, optics, margin_px) & (stars[:, 2] <= conditions.faintest_mag)

@@ -34,9 +34,10 @@ class Illumination(NamedTuple):
         mesh = self.sky_electrons
         lines = (mesh[:, column] * (1 - right) + mesh[:, column + 1] * right).astype(np.float32)
         lines = np.ascontiguousarray(lines)
-        image: Image = np.diff(lines, axis=0)[row]
-        image *= up.astype(np.float32)[:, None]
-        image += lines[row]
+        image = np.empty(shape, np.float32)
+        for node, rise in enumerate(np.diff(lines, axis=0)):
+            band = slice(*np.searchsorted(row, [node, node + 1]))
+            image[band] = lines[node] + rise * up[band, None].astype(np.float32)
         return image
 
 

@@ -76,7 +76,8 @@ def _invent_tile(band: int, column: int, seed: int, faintest_mag: float) -> Floa
     density, slope = _star_counts((column + 0.5) * width_deg, south_deg + _TILE_DEG / 2)
     catalogued = density * width_deg * math.degrees(high - low)
     count = int(catalogued * (10 ** (slope * (faintest_mag - CATALOGUE_LIMIT_MAG)) - 1))
-    draws = np.random.default_rng([seed, band, column]).random((count, 5)).T
+    rng = np.random.default_rng([seed, band, column])
+    draws = np.ascontiguousarray(rng.random((count, 5)).T)
     ranks = np.arange(count) + draws[2]
     return np.column_stack(
         [
@@ -84,7 +85,7 @@ def _invent_tile(band: int, column: int, seed: int, faintest_mag: float) -> Floa
             np.degrees(np.arcsin(low + (high - low) * draws[1])),
             CATALOGUE_LIMIT_MAG + np.log10(1 + ranks / catalogued) / slope,
             # Box and Muller, so that a star's colour does not depend on how many are drawn.
-            np.sqrt(-2 * np.log1p(-draws[3])) * np.cos(2 * np.pi * draws[4]),
+            np.sqrt(-2 * np.log1p(-draws[3])) * np.cos(2 * np.pi * draws[4], dtype=np.float32),
         ]
     )
 
