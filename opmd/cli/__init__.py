@@ -1,0 +1,33 @@
+"""The `opmd` command. Commands import what is heavy when they run, so `--help` stays quick."""
+
+from typing import Annotated
+
+import typer
+
+import opmd
+
+app = typer.Typer(
+    help="Closed-loop telescope pointing: frames in, offsets out.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"opmd {opmd.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    app(prog_name="opmd")

@@ -1,0 +1,82 @@
+"""The options of every command that talks to the daemon."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from opmd.client import Keys
+    from opmd.protocol import Endpoints
+
+_PANEL = "Reaching the daemon"
+
+Config = Annotated[
+    Path | None,
+    typer.Option(
+        "--config",
+        "-c",
+        envvar="OPMD_CONFIG",
+        help="Take the endpoints from the daemon's settings file.",
+        rich_help_panel=_PANEL,
+    ),
+]
+Frames = Annotated[
+    str | None, typer.Option("--frames", help="The frames endpoint.", rich_help_panel=_PANEL)
+]
+Offsets = Annotated[
+    str | None, typer.Option("--offsets", help="The offsets endpoint.", rich_help_panel=_PANEL)
+]
+Control = Annotated[
+    str | None, typer.Option("--control", help="The control endpoint.", rich_help_panel=_PANEL)
+]
+ServerKey = Annotated[
+    Path | None,
+    typer.Option(
+        "--server-key",
+        envvar="OPMD_SERVER_KEY",
+        help="The daemon's .key file, for CURVE.",
+        rich_help_panel=_PANEL,
+    ),
+]
+ClientKey = Annotated[
+    Path | None,
+    typer.Option(
+        "--client-key",
+        envvar="OPMD_CLIENT_KEY",
+        help="This client's .key_secret file, for CURVE.",
+        rich_help_panel=_PANEL,
+    ),
+]
+
+
+def find_endpoints(
+    config: Path | None,
+    *,
+    frames: str | None = None,
+    offsets: str | None = None,
+    control: str | None = None,
+) -> "Endpoints":
+    """Each endpoint from its flag, else from the settings file, else the default."""
+    from opmd.protocol import Endpoints
+
+    known = Endpoints()
+    if config:
+        from opmd.config import load_settings
+
+        known = load_settings(config).endpoints_for_clients()
+    return Endpoints(
+        frames=frames or known.frames,
+        offsets=offsets or known.offsets,
+        control=control or known.control,
+    )
+
+
+def load_keys(server_key: Path | None, client_key: Path | None) -> "Keys | None":
+    from opmd.client import Keys
+
+    if server_key and client_key:
+        return Keys.load(server_key, client_key)
+    if server_key or client_key:
+        raise ValueError("CURVE needs both --server-key and --client-key")
+    return None

@@ -1,0 +1,78 @@
+"""Commands to the daemon."""
+
+import msgspec
+import zmq
+
+from opmd.client.connection import Connection
+from opmd.client.keys import Keys
+from opmd.protocol import (
+    Command,
+    DaemonStatus,
+    Endpoints,
+    LatestCommand,
+    ProtocolError,
+    Reply,
+    Result,
+    StatusCommand,
+    TargetCommand,
+)
+from opmd.protocol.fields import decode
+from opmd.sky import Coords
+
+_REPLY = msgspec.json.Decoder(Reply)
+
+
+class CommandRefused(ValueError):
+    """The daemon answered `"ok": false`. The text is its reason."""
+
+
+class ControlClient(Connection):
+    """Every method raises `DaemonUnreachable` after `timeout_s`, and may then be called again."""
+
+    _socket_type = zmq.REQ
+
+    def __init__(
+        self,
+        endpoint: str = Endpoints().control,
+        *,
+        keys: Keys | None = None,
+        timeout_s: float = 2.0,
+    ) -> None:
+        self._timeout_s = timeout_s
+        super().__init__(endpoint, keys)
+
+    def status(self) -> DaemonStatus:
+        status = self._ask(StatusCommand()).status
+        if status is msgspec.UNSET:
+            raise ProtocolError("the daemon's reply has no `status`")
+        return status
+
+    def latest(self, camera: str) -> Result | None:
+        """The camera's last result, or None before its first."""
+        result = self._ask(LatestCommand(camera=camera)).result
+        return None if result is msgspec.UNSET else result
+
+    def set_target(
+        self, camera: str, ra_deg: float, dec_deg: float, coords: Coords = "icrs"
+    ) -> None:
+        """Measure offsets to this position until it is cleared or the daemon restarts."""
+        ra_deg, dec_deg = float(ra_deg), float(dec_deg)
+        if not abs(dec_deg) <= 90:  # JSON would turn a NaN into the null that clears the target
+            raise ValueError(f"dec_deg is {dec_deg}: it must be from -90 to 90")
+        self._ask(TargetCommand(camera=camera, ra_deg=ra_deg, dec_deg=dec_deg, coords=coords))
+
+    def clear_target(self, camera: str) -> None:
+        self._ask(TargetCommand(camera=camera, ra_deg=None))
+
+    def _ask(self, command: Command) -> Reply:
+        try:
+            self._socket.send(msgspec.json.encode(command))
+            reply = decode(_REPLY, self._socket.recv(), "the daemon's reply")
+        except zmq.Again:
+            raise self._give_up(f"did not answer in {self._timeout_s:g} s") from None
+        if not reply.ok:
+            raise CommandRefused(reply.error)
+        return reply
+
+    def _prepare(self, socket: zmq.Socket[bytes]) -> None:
+        socket.sndtimeo = socket.rcvtimeo = round(self._timeout_s * 1000)

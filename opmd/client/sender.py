@@ -1,0 +1,121 @@
+"""The camera's side."""
+
+import itertools
+import secrets
+from collections.abc import Sequence
+from datetime import datetime
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack, get_args
+
+import msgspec
+import zmq
+
+from opmd.client.connection import Connection
+from opmd.client.keys import Keys
+from opmd.protocol import Endpoints, FrameHeader, format_time
+from opmd.protocol.frame import Dtype
+from opmd.sky import Coords
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+_DTYPES = get_args(Dtype)
+
+
+class FrameFields(TypedDict, total=False):
+    """The header fields that a caller may give. None is the same as leaving one out."""
+
+    frame_id: str | None
+    ra_deg: float | None
+    dec_deg: float | None
+    target_ra_deg: float | None
+    target_dec_deg: float | None
+    coords: Coords | None
+    time: datetime | str | None
+    exposure_s: float | None
+    binning: int | None
+    reference_pixel: tuple[float, float] | None
+    temperature_c: float | None
+
+
+class FrameSender(Connection):
+    """Sends one camera's frames. Each `send` method returns the frame's id.
+
+    A frame is never queued for an absent daemon: after `timeout_s` it is dropped and
+    `DaemonUnreachable` is raised. Pixels are not copied, and are free for reuse on return.
+    """
+
+    _socket_type = zmq.PUSH
+    _linger_ms = 1000
+
+    def __init__(
+        self,
+        camera: str,
+        endpoint: str = Endpoints().frames,
+        *,
+        keys: Keys | None = None,
+        timeout_s: float = 5.0,
+    ) -> None:
+        self.camera = camera
+        self._timeout_s = timeout_s
+        self._ids = map(f"{secrets.token_hex(3)}-{{}}".format, itertools.count(1))
+        super().__init__(endpoint, keys)
+
+    def send_image(self, pixels: "NDArray[Any]", **fields: Unpack[FrameFields]) -> str:
+        """Send a 2-D array. A type that the protocol lacks goes as float32."""
+        if pixels.ndim != 2:
+            raise ValueError(f"pixels must be a 2-D array, not of shape {pixels.shape}")
+        if pixels.dtype.name not in _DTYPES:
+            pixels = pixels.astype("float32")
+        pixels = pixels.astype(pixels.dtype.newbyteorder("<"), order="C", copy=False)
+        height, width = pixels.shape
+        layout = {"encoding": "raw", "width": width, "height": height, "dtype": pixels.dtype.name}
+        return self._send(layout, fields, pixels.data)
+
+    def send_fits(self, file: bytes, **fields: Unpack[FrameFields]) -> str:
+        """Send a whole FITS file. Its header supplies the fields that are left out."""
+        return self._send({"encoding": "fits"}, fields, file)
+
+    def send_stars(
+        self,
+        stars: "NDArray[Any] | Sequence[Sequence[float]]",
+        shape: tuple[int, int],
+        **fields: Unpack[FrameFields],
+    ) -> str:
+        """Send rows of x, y and flux, found in a frame of `shape` (height, width)."""
+        layout = {"encoding": "stars", "width": shape[1], "height": shape[0]}
+        return self._send(layout, fields, _encode(stars))
+
+    def send_parts(self, parts: Sequence[bytes | memoryview]) -> None:
+        """Send a message as it is, unchecked."""
+        try:
+            for part in parts[:-1]:
+                self._socket.send(bytes(part), zmq.SNDMORE)
+            tracker = self._socket.send(parts[-1], copy=False, track=True)
+            tracker.wait(self._timeout_s)
+        except (zmq.Again, zmq.NotDone):
+            raise self._give_up(f"took no frame in {self._timeout_s:g} s") from None
+
+    def _send(
+        self, layout: dict[str, Any], fields: FrameFields, payload: bytes | memoryview
+    ) -> str:
+        given: dict[str, Any] = {**layout, **fields}
+        given["frame_id"] = fields.get("frame_id") or next(self._ids)
+        if isinstance(time := fields.get("time"), datetime):
+            given["time"] = format_time(time)
+        header = FrameHeader(camera=self.camera, **given)
+        self.send_parts([_encode(header), payload])
+        return header.frame_id
+
+    def _prepare(self, socket: zmq.Socket[bytes]) -> None:
+        socket.immediate = True
+        socket.sndhwm = 2
+        socket.sndtimeo = round(self._timeout_s * 1000)
+
+
+def _from_numpy(value: Any) -> Any:
+    if not hasattr(value, "tolist"):
+        raise TypeError(f"cannot send a {type(value).__name__}: give a number or a string")
+    return value.tolist()
+
+
+_encode = msgspec.json.Encoder(enc_hook=_from_numpy).encode

@@ -1,0 +1,41 @@
+"""The wire protocol, version 1: message types and their JSON. No sockets, no clock."""
+
+from opmd.protocol.answers import answer, unsolved
+from opmd.protocol.commands import (
+    CameraStatus,
+    Command,
+    DaemonStatus,
+    LatestCommand,
+    Reply,
+    StatusCommand,
+    TargetCommand,
+    decode_command,
+)
+from opmd.protocol.fields import ProtocolError, format_time, parse_time
+from opmd.protocol.frame import FrameHeader, decode_header
+from opmd.protocol.result import Result, Status
+from opmd.protocol.wire import STATUS_TOPIC, UNKNOWN_CAMERA, Endpoints, result_topic
+
+__all__ = [
+    "STATUS_TOPIC",
+    "UNKNOWN_CAMERA",
+    "CameraStatus",
+    "Command",
+    "DaemonStatus",
+    "Endpoints",
+    "FrameHeader",
+    "LatestCommand",
+    "ProtocolError",
+    "Reply",
+    "Result",
+    "Status",
+    "StatusCommand",
+    "TargetCommand",
+    "answer",
+    "decode_command",
+    "decode_header",
+    "format_time",
+    "parse_time",
+    "result_topic",
+    "unsolved",
+]

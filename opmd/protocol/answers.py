@@ -1,0 +1,126 @@
+"""From what the solver found to the result that a mount acts on."""
+
+from datetime import datetime
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from opmd import sky
+from opmd.protocol.commands import TargetCommand
+from opmd.protocol.fields import format_time
+from opmd.protocol.frame import FrameHeader
+from opmd.protocol.result import Result, Status, TargetSource
+
+if TYPE_CHECKING:
+    from opmd.solver import Refusal, Solution
+
+
+class _Target(NamedTuple):
+    source: TargetSource
+    ra_deg: float
+    dec_deg: float
+
+
+def answer(
+    outcome: "Solution | Refusal",
+    header: FrameHeader,
+    received: datetime,
+    standing_target: TargetCommand | None = None,
+) -> Result:
+    """The result for a frame. `received` stands in for a `time` that the header lacks.
+
+    A solved result has no offset if there is no target, or if it is 90 degrees or more away; and
+    no goto if the mount's position is unknown. The caller adds `run_id`, `seq` and `latency_ms`.
+    """
+    if not outcome:
+        refusal: Any = outcome
+        return unsolved(header, received, refusal.status, refusal.reason, refusal.timing_ms)
+    solution: Any = outcome
+    coords, start = header.coords or "icrs", header.start or received
+    icrs = sky.radec_to_vector(solution.ra_deg, solution.dec_deg)
+    solved = sky.convert(icrs, "icrs", coords, start)
+    ra_deg, dec_deg = sky.vector_to_radec(solved)
+    target = _choose_target(header, standing_target, start)
+    return Result(
+        status="solved",
+        ra_deg=ra_deg,
+        dec_deg=dec_deg,
+        mount_ra_deg=header.ra_deg,
+        mount_dec_deg=header.dec_deg,
+        **_echo(header, received),
+        **_evidence(solution),
+        **(_correction(solved, target, header) if target else {}),
+    )
+
+
+def unsolved(
+    header: FrameHeader,
+    received: datetime,
+    status: Status,
+    reason: str,
+    timing_ms: dict[str, float] | None = None,
+) -> Result:
+    """A result that carries no position."""
+    return Result(
+        status=status, reason=reason, timing_ms=timing_ms or {}, **_echo(header, received)
+    )
+
+
+def _echo(header: FrameHeader, received: datetime) -> dict[str, Any]:
+    return {
+        "camera": header.camera,
+        "frame_id": header.frame_id,
+        "time": header.time or format_time(received),
+        "exposure_s": header.exposure_s,
+        "temperature_c": header.temperature_c,
+        "coords": header.coords or "icrs",
+    }
+
+
+def _evidence(solution: "Solution") -> dict[str, Any]:
+    return {
+        "offset_sigma_arcsec": solution.sigma_arcsec,
+        "focal_length_mm": solution.focal_length_mm,
+        "focal_length_sigma_mm": solution.focal_length_sigma_mm,
+        "scale_arcsec_px": solution.scale_arcsec_px,
+        "rotation_deg": solution.rotation_deg,
+        "mirrored": solution.mirrored,
+        "n_detected": solution.n_detected,
+        "n_matched": solution.n_matched,
+        "rms_arcsec": solution.rms_arcsec,
+        "log10_false_alarm": solution.log10_false_alarm,
+        "note": solution.note or None,
+        "timing_ms": solution.timing_ms,
+        "wcs": solution.cards(),
+    }
+
+
+def _choose_target(
+    header: FrameHeader, standing: TargetCommand | None, start: datetime
+) -> _Target | None:
+    """The frame's own target, else the standing one, else the mount; in the header's `coords`."""
+    if header.target_ra_deg is not None and header.target_dec_deg is not None:
+        return _Target("frame", header.target_ra_deg, header.target_dec_deg)
+    if standing and standing.ra_deg is not None and standing.dec_deg is not None:
+        point = sky.radec_to_vector(standing.ra_deg, standing.dec_deg)
+        point = sky.convert(point, standing.coords or "icrs", header.coords or "icrs", start)
+        return _Target("control", *sky.vector_to_radec(point))
+    if header.ra_deg is not None and header.dec_deg is not None:
+        return _Target("mount", header.ra_deg, header.dec_deg)
+    return None
+
+
+def _correction(solved: sky.Vector, target: _Target, header: FrameHeader) -> dict[str, Any]:
+    point = sky.radec_to_vector(target.ra_deg, target.dec_deg)
+    fields: dict[str, Any] = {
+        "target_source": target.source,
+        "target_ra_deg": target.ra_deg,
+        "target_dec_deg": target.dec_deg,
+    }
+    if sky.dot(point, solved) <= 0:
+        return fields
+    east, north = sky.sphere_to_plane(point, solved)
+    fields["offset_east_arcsec"] = east * sky.ARCSEC_PER_RADIAN
+    fields["offset_north_arcsec"] = north * sky.ARCSEC_PER_RADIAN
+    if header.ra_deg is not None and header.dec_deg is not None:
+        goto = sky.carry(sky.radec_to_vector(header.ra_deg, header.dec_deg), solved, point)
+        fields["goto_ra_deg"], fields["goto_dec_deg"] = sky.vector_to_radec(goto)
+    return fields

@@ -1,0 +1,75 @@
+"""Control commands, their replies, and the status message."""
+
+from datetime import datetime
+
+import msgspec
+
+from opmd.protocol.fields import DecDeg, Name, RaDeg, decode_small, require_pair
+from opmd.protocol.result import Result
+from opmd.sky import Coords
+
+
+class StatusCommand(msgspec.Struct, frozen=True, tag_field="command", tag="status"):
+    """Ask how the daemon is doing."""
+
+
+class LatestCommand(msgspec.Struct, frozen=True, kw_only=True, tag_field="command", tag="latest"):
+    """Ask for a camera's last result."""
+
+    camera: Name
+
+
+class TargetCommand(msgspec.Struct, frozen=True, kw_only=True, tag_field="command", tag="target"):
+    """Set a camera's target, or clear it with None."""
+
+    camera: Name
+    ra_deg: RaDeg | None  # has no default, so that a misspelt key cannot clear the target
+    dec_deg: DecDeg | None = None
+    coords: Coords | None = None
+
+    def __post_init__(self) -> None:
+        require_pair(self.ra_deg, self.dec_deg)
+
+
+Command = StatusCommand | LatestCommand | TargetCommand
+
+
+class CameraStatus(msgspec.Struct, frozen=True, kw_only=True):
+    """One camera since the daemon started. The `last_` fields are None until its first result."""
+
+    seq: int
+    counts: dict[str, int]  # results by status
+    target: TargetCommand | None = None
+    last_status: str | None = None
+    last_reason: str | None = None
+    last_age_s: float | None = None
+    last_latency_ms: float | None = None
+    last_offset_arcsec: tuple[float, float] | None = None  # east, north
+    focal_length_mm: float | None = None  # of the last solved frame
+
+
+class DaemonStatus(msgspec.Struct, frozen=True, kw_only=True, tag_field="v", tag=1):
+    """Published every second, and the answer to the `status` command."""
+
+    run_id: str
+    version: str
+    time: datetime
+    uptime_s: float
+    budget_ms: float
+    cameras: dict[str, CameraStatus]
+    unknown_camera_frames: int = 0
+    warnings: list[str] = []
+
+
+class Reply(msgspec.Struct, frozen=True, kw_only=True):
+    ok: bool
+    error: str | msgspec.UnsetType = msgspec.UNSET
+    status: DaemonStatus | msgspec.UnsetType = msgspec.UNSET
+    result: Result | msgspec.UnsetType | None = msgspec.UNSET
+
+
+_COMMAND: msgspec.json.Decoder[Command] = msgspec.json.Decoder(Command)
+
+
+def decode_command(data: bytes | memoryview) -> Command:
+    return decode_small(_COMMAND, data, "the command")

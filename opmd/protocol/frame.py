@@ -1,0 +1,84 @@
+"""The first part of a frame message."""
+
+from datetime import datetime
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta
+
+from opmd.protocol.fields import (
+    DecDeg,
+    Name,
+    ProtocolError,
+    RaDeg,
+    decode_small,
+    parse_time,
+    require_pair,
+)
+from opmd.sky import Coords
+
+Encoding = Literal["raw", "fits", "stars"]
+Dtype = Literal["uint8", "uint16", "int16", "int32", "uint32", "float32"]
+
+_Side = Annotated[int, Meta(ge=1, le=1_000_000)]
+_Pixel = Annotated[float, Meta(ge=-1_000_000, le=1_000_000)]
+
+
+class FrameHeader(
+    msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, tag_field="v", tag=1
+):
+    """What a camera says about a frame. None means "not stated"."""
+
+    camera: Name
+    frame_id: Name
+    encoding: Encoding
+    width: _Side | None = None
+    height: _Side | None = None
+    dtype: Dtype | None = None
+    ra_deg: RaDeg | None = None
+    dec_deg: DecDeg | None = None
+    target_ra_deg: RaDeg | None = None
+    target_dec_deg: DecDeg | None = None
+    coords: Coords | None = None
+    time: Name | None = None
+    exposure_s: Annotated[float, Meta(ge=0)] | None = None
+    binning: Annotated[int, Meta(ge=1, le=64)] | None = None
+    reference_pixel: tuple[_Pixel, _Pixel] | None = None
+    temperature_c: float | None = None
+
+    def __post_init__(self) -> None:
+        require_pair(self.ra_deg, self.dec_deg)
+        require_pair(self.target_ra_deg, self.target_dec_deg, "target_")
+        if self.time is not None:
+            parse_time(self.time)
+
+    @property
+    def start(self) -> datetime | None:
+        """`time`, parsed."""
+        return None if self.time is None else parse_time(self.time)
+
+
+class _Label(msgspec.Struct):
+    camera: object = None
+    frame_id: object = None
+
+
+_HEADER = msgspec.json.Decoder(FrameHeader)
+_LABEL = msgspec.json.Decoder(_Label)
+
+
+def decode_header(data: bytes | memoryview) -> FrameHeader:
+    return decode_small(_HEADER, data, "the header")
+
+
+def salvage_header(data: bytes | memoryview) -> FrameHeader:
+    """The camera and frame id of an invalid header, as far as they can be read, for the answer."""
+    try:
+        label = decode_small(_LABEL, data, "the header")
+    except ProtocolError:
+        label = _Label()
+    return FrameHeader(camera=_name(label.camera), frame_id=_name(label.frame_id), encoding="raw")
+
+
+def _name(value: object) -> str:
+    return str(value)[:256] if isinstance(value, str | int) else ""

@@ -1,0 +1,63 @@
+"""The answer to a frame."""
+
+from datetime import datetime
+from typing import Literal
+
+import msgspec
+
+from opmd.protocol.fields import parse_time
+from opmd.sky import Coords
+
+Status = Literal["solved", "no_stars", "no_match", "timeout", "superseded", "rejected"]
+TargetSource = Literal["frame", "control", "mount"]
+
+
+class Result(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, tag_field="v", tag=1):
+    """One for every frame. A field that is None is absent from the JSON."""
+
+    run_id: str = ""
+    seq: int = 0  # counts from 1
+    camera: str
+    frame_id: str
+    time: str  # the sender's own text; `start` is the parsed form
+    exposure_s: float | None = None
+    temperature_c: float | None = None
+    coords: Coords
+    status: Status
+    reason: str | None = None
+    latency_ms: float = 0.0
+    timing_ms: dict[str, float] = {}
+
+    # The rest is present only when solved, so that nobody can act on a refusal.
+    ra_deg: float | None = None
+    dec_deg: float | None = None
+    offset_east_arcsec: float | None = None
+    offset_north_arcsec: float | None = None
+    offset_sigma_arcsec: float | None = None
+    goto_ra_deg: float | None = None
+    goto_dec_deg: float | None = None
+    target_source: TargetSource | None = None
+    target_ra_deg: float | None = None
+    target_dec_deg: float | None = None
+    mount_ra_deg: float | None = None
+    mount_dec_deg: float | None = None
+    focal_length_mm: float | None = None
+    focal_length_sigma_mm: float | None = None
+    scale_arcsec_px: float | None = None
+    rotation_deg: float | None = None
+    mirrored: bool | None = None
+    n_detected: int | None = None
+    n_matched: int | None = None
+    rms_arcsec: float | None = None
+    log10_false_alarm: float | None = None
+    note: str | None = None
+    wcs: dict[str, str | int | float] | None = None
+
+    @property
+    def solved(self) -> bool:
+        return self.status == "solved"
+
+    @property
+    def start(self) -> datetime:
+        """When the exposure began."""
+        return parse_time(self.time)
