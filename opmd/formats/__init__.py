@@ -1,0 +1,1 @@
+"""The containers that frames and catalogue sources share: compression, FITS and tables."""

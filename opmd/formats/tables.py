@@ -1,0 +1,120 @@
+"""Columns of numbers from a FITS table, a VOTable or a text table, a chunk at a time."""
+
+import io
+import re
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, BinaryIO
+
+import numpy as np
+from astropy.io import fits
+from astropy.utils.exceptions import AstropyWarning
+
+from opmd.formats.columns import CHUNK_ROWS, Chunk, Table, Wanted
+from opmd.formats.delimited import read_delimited
+from opmd.formats.fits import BLOCK_BYTES, MAGIC, Unit, units
+from opmd.formats.streams import FormatError, peek, read_exactly
+from opmd.text import detect_encoding
+
+MAX_VOTABLE_BYTES = 250_000_000  # astropy parses one whole
+
+_CHUNK_BYTES = 16_000_000
+_OTHER_TYPES = {b"PK\x03\x04": "a zip archive or a spreadsheet", b"%PDF": "a PDF document"}
+
+
+def read_table(stream: BinaryIO, wanted: Wanted) -> Table:
+    """The first table that has the required columns. Its format is told from its content."""
+    head = peek(stream, 4096)
+    if not head.strip():
+        raise FormatError("the file is empty")
+    if kind := _OTHER_TYPES.get(head[:4]):
+        raise FormatError(f"the file is {kind}: unpack it, or save it as CSV")
+    if head.startswith(MAGIC):
+        return _read_fits(stream, wanted)
+    if "<VOTABLE" in head.decode(detect_encoding(head), "replace"):
+        return _read_votable(stream, wanted)
+    return read_delimited(stream, wanted)
+
+
+def fits_chunks(stream: BinaryIO, unit: Unit, columns: Mapping[str, int]) -> Iterator[Chunk]:
+    """Some columns of a FITS table. astropy is shown each run of rows as a table of its own."""
+    rows, row_bytes = unit.cards.count("NAXIS2"), unit.cards.count("NAXIS1", most=_CHUNK_BYTES)
+    step = min(CHUNK_ROWS, _CHUNK_BYTES // max(row_bytes, 1))
+    kind = fits.TableHDU if unit.cards.string("XTENSION") == "TABLE" else fits.BinTableHDU
+    for first in range(0, rows, step):
+        count = min(step, rows - first)
+        stream.seek(unit.data_start + first * row_bytes)
+        data = read_exactly(stream, count * row_bytes)
+        with decoding("FITS table"):
+            header = fits.Header.fromstring(unit.cards.text)
+            header.update(NAXIS2=count, PCOUNT=0)
+            header.remove("THEAP", ignore_missing=True)
+            padding = bytes(-len(data) % BLOCK_BYTES)
+            table = kind.fromstring(header.tostring().encode() + data + padding).data
+            chunk = {role: _floats(table.field(index)) for role, index in columns.items()}
+        yield chunk
+
+
+@contextmanager
+def decoding(what: str) -> Iterator[None]:
+    """Call another library's decoder, which may raise anything at damaged data."""
+    try:
+        with warnings.catch_warnings(action="ignore", category=AstropyWarning):
+            yield
+    except FormatError:
+        raise
+    except Exception as error:
+        cause = " ".join(str(error).split())[:200] or type(error).__name__
+        raise FormatError(f"the {what} is damaged or truncated ({cause})") from None
+
+
+def _read_fits(stream: BinaryIO, wanted: Wanted) -> Table:
+    primary, seen = "", []
+    for unit in units(stream):
+        primary = primary or unit.cards.text
+        names = unit.cards.column_names() if unit.is_table else []
+        if found := wanted.locate(names):
+            return Table(
+                names={role: alias for role, (alias, _) in found.items()},
+                remarks=unit.cards.text + primary,
+                is_fits=True,
+                chunks=fits_chunks(stream, unit, {role: at for role, (_, at) in found.items()}),
+            )
+        seen += names
+    raise wanted.not_found(",".join(seen) or "no table")
+
+
+def _read_votable(stream: BinaryIO, wanted: Wanted) -> Table:
+    from astropy.io import votable  # slow to import, and seldom needed
+
+    with decoding("VOTable"):
+        tables = list(votable.parse(_self_contained(stream), verify="ignore").iter_tables())
+        for table in tables:
+            if found := wanted.locate([field.name for field in table.fields]):
+                columns = table.array.dtype.names
+                chunk = {role: _floats(table.array[columns[at]]) for role, (_, at) in found.items()}
+                names = {role: alias for role, (alias, _) in found.items()}
+                return Table(names=names, remarks="", chunks=iter([chunk]))
+    raise wanted.not_found(",".join(field.name for table in tables for field in table.fields))
+
+
+def _self_contained(stream: BinaryIO) -> BinaryIO:
+    """A VOTable in UTF-8, checked for what would make astropy fetch or allocate too much."""
+    data = stream.read(MAX_VOTABLE_BYTES + 1)
+    if len(data) > MAX_VOTABLE_BYTES:
+        raise FormatError(
+            f"a VOTable may hold {MAX_VOTABLE_BYTES:,} bytes: "
+            "export it in several parts, or as FITS or CSV, which may have any size"
+        )
+    data = data.decode(detect_encoding(data), "replace").encode()
+    if re.search(rb"<(\w+:)?STREAM\b[^<>]*\bhref\s*=", data):
+        raise FormatError("the VOTable only links to its rows: export it with the rows inside")
+    data = re.sub(rb"""\A\s*<\?xml[^>]*>|\snrows\s*=\s*["']\d+["']""", b"", data)
+    return io.BytesIO(b'<?xml version="1.0"?>' + data)
+
+
+def _floats(column: Any) -> Any:
+    """A column as doubles, with NaN where it is masked. A vector column gives its first item."""
+    values = np.ma.filled(column.astype(np.float64), np.nan)
+    return np.asarray(values if values.ndim == 1 else values.reshape(len(values), -1)[:, 0])

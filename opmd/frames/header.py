@@ -1,0 +1,110 @@
+"""Hints from a FITS header, in the dialects of the capture programs."""
+
+import re
+from datetime import UTC, datetime, timedelta
+
+from opmd.formats.fits import Cards
+from opmd.frames.frame import Header
+from opmd.frames.pointing import read_pointing, read_wcs_hint, read_wcs_position
+from opmd.sky import ARCSEC_PER_RADIAN
+
+SCALE_CARDS = ("PIXSCALE", "SCALE", "SECPIX1", "SECPIX", "IM_SCALE", "PIXSCAL1")
+
+_MJD_ZERO = datetime(1858, 11, 17, tzinfo=UTC)
+_MJD_RANGE = (15_000, 125_000)  # 1900 to 2200; outside it lie the placeholders
+_SECONDS = {"[d]": 86400.0, "[ms]": 1e-3}
+
+
+def read_header(cards: Cards, shape: tuple[int, int]) -> Header:
+    problems: list[str] = []
+    wcs_hint = read_wcs_hint(cards, shape)
+    mount, target, coords = read_pointing(cards, problems)
+    if mount is None:
+        mount = wcs_hint[:2] if wcs_hint else read_wcs_position(cards)
+        coords = "icrs" if mount else None
+    binning = _first(cards, ("XBINNING", "CCDXBIN", "BINX"), 1, 64)
+    pixel_um = _pixel_size_um(cards, "X", 1, binning)
+    focal_length_mm = _focal_length_mm(cards)
+    scale = _first(cards, SCALE_CARDS, 1e-3, 3600) or pixel_scale(pixel_um, focal_length_mm)
+    return Header(
+        ra_deg=mount[0] if mount else None,
+        dec_deg=mount[1] if mount else None,
+        coords=coords,
+        target=target,
+        scale_arcsec_px=scale or (wcs_hint[2] if wcs_hint else None),
+        focal_length_mm=focal_length_mm,
+        pixel_size_um=pixel_um,
+        pixel_aspect=_pixel_aspect(cards, pixel_um, binning),
+        binning=round(binning) if binning else None,
+        time=_start_time(cards, problems),
+        exposure_s=_exposure_s(cards),
+        temperature_c=_first(cards, ("FOCTEMP", "FOCUSTEM", "AMBTEMP", "AOCAMBT"), -90, 70),
+        wcs_hint=wcs_hint,
+        problems=tuple(problems),
+    )
+
+
+def pixel_scale(pixel_size_um: float | None, focal_length_mm: float | None) -> float | None:
+    """Arcseconds a pixel, if both are known."""
+    if not (pixel_size_um and focal_length_mm):
+        return None
+    return ARCSEC_PER_RADIAN * pixel_size_um / (1000 * focal_length_mm)
+
+
+def _first(cards: Cards, keys: tuple[str, ...], least: float, most: float) -> float | None:
+    """The first of these cards whose value is believable, which a placeholder is not."""
+    values = (cards.number(key) for key in keys)
+    return next((value for value in values if value is not None and least <= value <= most), None)
+
+
+def _focal_length_mm(cards: Cards) -> float | None:
+    length = _first(cards, ("FOCALLEN",), 0.01, 1e6)
+    return length * 1000 if length and "[m]" in cards.comment("FOCALLEN") else length
+
+
+def _pixel_size_um(cards: Cards, letter: str, axis: int, binning: float | None) -> float | None:
+    """XPIXSZ already includes the binning; INDI's PIXSIZE1 does not."""
+    unbinned = _first(cards, (f"PIXSIZE{axis}",), 0.1, 1000)
+    binned = _first(cards, (f"{letter}PIXSZ",), 0.1, 1000)
+    return binned or (unbinned * (binning or 1) if unbinned else None)
+
+
+def _pixel_aspect(cards: Cards, width_um: float | None, binning: float | None) -> float | None:
+    rows_binned = _first(cards, ("YBINNING", "CCDYBIN", "BINY"), 1, 64) or binning
+    pairs = (
+        (width_um, _pixel_size_um(cards, "Y", 2, rows_binned)),
+        (_first(cards, ("SECPIX1",), 1e-3, 3600), _first(cards, ("SECPIX2",), 1e-3, 3600)),
+        (binning, rows_binned),
+    )
+    return next((height / width for width, height in pairs if width and height), None)
+
+
+def _exposure_s(cards: Cards) -> float | None:
+    for key in ("EXPTIME", "EXPOSURE"):
+        if (exposure := _first(cards, (key,), 0, 1e7)) is not None:
+            return exposure * _SECONDS.get(cards.comment(key).partition(" ")[0], 1.0)
+    return None
+
+
+def _start_time(cards: Cards, problems: list[str]) -> datetime | None:
+    if text := cards.string("DATE-OBS") or cards.string("DATE-BEG"):
+        clock = cards.string("TIME-OBS") or cards.string("UT") or cards.string("UTSTART")
+        try:
+            return _parse_time(text if ":" in text or ":" not in clock else f"{text}T{clock}")
+        except (ValueError, OverflowError):
+            problems.append(f"DATE-OBS = {text!r} is not a date")
+    julian_day = cards.number("JD")
+    for mjd in (cards.number("MJD-OBS"), julian_day and julian_day - 2400000.5):
+        if mjd and _MJD_RANGE[0] < mjd < _MJD_RANGE[1]:
+            return _MJD_ZERO + timedelta(days=mjd)
+    return None
+
+
+def _parse_time(text: str) -> datetime:
+    """ISO 8601, or the dd/mm/yy of the first FITS standard."""
+    if old := re.match(r"\d\d/\d\d/\d\d(?!\d)", text):
+        text = datetime.strptime(old[0], "%d/%m/%y").date().isoformat() + text[old.end() :]
+    time = datetime.fromisoformat(re.sub(r"\s*(UTC?|GMT)$", "Z", text))
+    if not 1800 < time.year < 2200:
+        raise ValueError(text)
+    return time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)

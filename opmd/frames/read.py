@@ -1,0 +1,73 @@
+"""The one door for files: tell the type from the content, then call its reader."""
+
+import io
+import os
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from opmd.formats import fits
+from opmd.formats.streams import FormatError, decompressed, explained
+from opmd.frames.fits_image import read_fits_image
+from opmd.frames.frame import Frame, FrameError, Limits
+from opmd.frames.raster import is_raster, read_raster
+from opmd.frames.star_list import read_star_list
+
+_PIECE_BYTES = 1 << 20
+
+
+def read_frame(
+    source: str | Path | bytes | memoryview,
+    *,
+    limits: Limits = Limits(),  # noqa: B008 (frozen)
+    shape: tuple[int, int] | None = None,
+) -> Frame:
+    """Read a file, given by its path or its content, or raise `FrameError`.
+
+    Rows stay in the order of the file, a Bayer mosaic stays as it is, and colours are added into
+    one plane. `shape` is the height and width of the frame that a star list was measured on.
+    """
+    try:
+        data = load(source, limits)
+        if is_raster(data):
+            return read_raster(data, limits)
+        image = read_fits_image(data, limits) if data.startswith(fits.MAGIC) else None
+        return image or read_star_list(data, limits, shape)
+    except FormatError as error:
+        raise FrameError(str(error)) from None
+
+
+def read_mask(path: str | Path) -> NDArray[np.bool_]:
+    """A bad-pixel mask from an image in which every pixel that is not zero is bad."""
+    pixels = read_frame(path).pixels
+    if pixels is None:
+        raise FrameError("a mask must be an image, with zero at good pixels, not a star list")
+    return np.not_equal(pixels, 0)
+
+
+def load(source: str | Path | bytes | memoryview, limits: Limits) -> bytes:
+    """A file's content, decompressed."""
+    with explained():
+        if isinstance(source, str | os.PathLike):
+            source = _read_file(Path(source), limits)
+        limits.check_bytes(len(source))
+        return _decompress(bytes(source), limits)
+
+
+def _read_file(path: Path, limits: Limits) -> bytes:
+    limits.check_bytes(path.stat().st_size)
+    if not path.is_file():
+        raise FrameError("this is a folder or a device: name a file")
+    return path.read_bytes()
+
+
+def _decompress(data: bytes, limits: Limits) -> bytes:
+    packed, unpacked = io.BytesIO(data), io.BytesIO()
+    with decompressed(packed) as stream:
+        if stream is packed:
+            return data
+        while piece := stream.read(_PIECE_BYTES):
+            limits.check_bytes(unpacked.tell() + len(piece))
+            unpacked.write(piece)
+    return unpacked.getvalue()

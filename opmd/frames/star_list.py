@@ -1,0 +1,96 @@
+"""Star lists: astrometry.net's `.xyls`, SExtractor's catalogues and CSV."""
+
+import io
+import math
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from opmd.formats.columns import Chunk, Table, Wanted
+from opmd.formats.fits import Cards
+from opmd.formats.tables import read_table
+from opmd.frames.frame import Frame, FrameError, Header, Limits
+from opmd.frames.header import read_header
+
+_POSITIONS = ("{}WIN_IMAGE", "{}_IMAGE", "{}PSF_IMAGE", "{}", "{}centroid", "{}_px", "{}_pixel")
+_MEASURES = ("{}", "{}_AUTO", "{}_BEST", "{}_ISOCOR", "{}_ISO", "{}_APER", "{}_WIN", "{}_PSF")
+_COLUMNS = Wanted(
+    aliases={
+        "x": [name.format("X") for name in _POSITIONS],
+        "y": [name.format("Y") for name in _POSITIONS],
+        "flux": [*(name.format("FLUX") for name in _MEASURES), "brightness", "counts", "intensity"],
+        "mag": [*(name.format("MAG") for name in _MEASURES), "magnitude"],
+    },
+    required=("x", "y"),
+    example="x,y,flux or x,y,mag (an image must be FITS, PNG, JPEG or TIFF)",
+)
+_MAX_SIDE_PX = 1_000_000
+_MAX_MAGNITUDE = 90  # SExtractor writes 99 for a failed measurement
+_OVERHANG_PX = 10  # centroids of stars on the edge can fall outside
+
+
+def read_star_list(data: bytes, limits: Limits, shape: tuple[int, int] | None) -> Frame:
+    table = read_table(io.BytesIO(data), _COLUMNS)
+    stars = _stars(_gather(table, limits), origin=_origin(table))
+    shape = shape or _stated_shape(table) or _extent(stars)
+    _check_fit(stars, shape)
+    header = read_header(Cards(table.remarks), shape) if table.is_fits else Header()
+    return Frame(shape=shape, stars=stars, header=header)
+
+
+def _gather(table: Table, limits: Limits) -> Chunk:
+    chunks, count = [], 0
+    for chunk in table.chunks:
+        count += len(chunk["x"])
+        limits.check_stars(count)
+        chunks.append(chunk)
+    return {role: np.concatenate([[], *(chunk[role] for chunk in chunks)]) for role in table.names}
+
+
+def _origin(table: Table) -> int:
+    """FITS tables and SExtractor count pixels from 1; photutils and plain text from 0."""
+    name = table.names["x"]
+    return int(name.endswith("_IMAGE") or (table.is_fits and name == "X"))
+
+
+def _stars(columns: Chunk, origin: int) -> NDArray[np.float64]:
+    stars = np.column_stack([columns["x"] - origin, columns["y"] - origin, _flux(columns)])
+    stars = stars[np.isfinite(stars[:, :2]).all(axis=1)]
+    stars[~np.isfinite(stars[:, 2]), 2] = 0
+    return stars
+
+
+def _flux(columns: Chunk) -> NDArray[np.float64]:
+    if "flux" in columns:
+        return columns["flux"]
+    if "mag" in columns:
+        magnitudes = np.where(abs(columns["mag"]) < _MAX_MAGNITUDE, columns["mag"], np.nan)
+        return 10 ** (-0.4 * magnitudes)
+    return 1 / np.arange(1.0, len(columns["x"]) + 1)  # such lists come brightest first
+
+
+def _stated_shape(table: Table) -> tuple[int, int] | None:
+    height, width = (
+        re.search(rf"(?:{names})\s*[=:]\s*([1-9]\d{{0,5}})\b", table.remarks, re.IGNORECASE)
+        for names in (r"IMAGEH|\bheight", r"IMAGEW|\bwidth")
+    )
+    return (int(height[1]), int(width[1])) if height and width else None
+
+
+def _extent(stars: NDArray[np.float64]) -> tuple[int, int]:
+    if not len(stars):
+        raise FrameError("the list has no stars")
+    right, bottom = np.clip(stars[:, :2].max(axis=0), 0, _MAX_SIDE_PX)
+    return math.ceil(bottom) + 1, math.ceil(right) + 1
+
+
+def _check_fit(stars: NDArray[np.float64], shape: tuple[int, int]) -> None:
+    height, width = shape
+    beyond = np.maximum(-stars[:, :2], stars[:, :2] - (width, height)).max(axis=1)
+    if len(stars) and beyond.max() > _OVERHANG_PX:
+        x, y, _ = stars[beyond.argmax()]
+        raise FrameError(
+            f"a star at x={x:g}, y={y:g} lies outside the {width}×{height} frame: "
+            "positions must be pixels from its corner; check them, and --width and --height"
+        )
