@@ -1,0 +1,93 @@
+"""Positions, and what the state machine can ask of its caller."""
+
+import math
+from datetime import datetime
+from typing import Self
+
+from msgspec import Struct
+
+from opmd import sky
+
+
+class Position(Struct, frozen=True, kw_only=True):
+    """A direction that names its frame of reference, so that two frames are never mixed."""
+
+    ra_deg: float
+    dec_deg: float
+    coords: sky.Coords = "icrs"
+
+    @classmethod
+    def from_vector(cls, vector: sky.Vector, coords: sky.Coords) -> Self:
+        ra_deg, dec_deg = sky.vector_to_radec(vector)
+        return cls(ra_deg=ra_deg, dec_deg=dec_deg, coords=coords)
+
+    def vector(self, coords: sky.Coords, time: datetime) -> sky.Vector:
+        own = sky.radec_to_vector(self.ra_deg, self.dec_deg)
+        return sky.convert(own, self.coords, coords, time)
+
+    def to(self, coords: sky.Coords, time: datetime) -> Self:
+        return (
+            self if coords == self.coords else self.from_vector(self.vector(coords, time), coords)
+        )
+
+    def shifted(self, east_arcsec: float, north_arcsec: float) -> Self:
+        xi, eta = east_arcsec / sky.ARCSEC_PER_RADIAN, north_arcsec / sky.ARCSEC_PER_RADIAN
+        tangent = sky.radec_to_vector(self.ra_deg, self.dec_deg)
+        return self.from_vector(sky.plane_to_sphere(xi, eta, tangent), self.coords)
+
+    def arcsec_to(self, other: "Position", time: datetime) -> float:
+        here, there = self.vector(self.coords, time), other.vector(self.coords, time)
+        return sky.separation(here, there) * sky.ARCSEC_PER_RADIAN
+
+
+class Move(Struct, frozen=True, kw_only=True):
+    """Move the telescope by this much on the sky, then call `move_ended`."""
+
+    start: Position
+    """Where the telescope truly points, which is not where the mount says it does."""
+    east_arcsec: float
+    north_arcsec: float
+    small: bool
+    """Guide pulses suit it better than a goto."""
+    reverse_north_pulse: bool = False
+    """This mount's north pulse moves south on this side of the pier."""
+
+    @property
+    def end(self) -> Position:
+        return self.start.shifted(self.east_arcsec, self.north_arcsec)
+
+    @property
+    def size_arcsec(self) -> float:
+        return math.hypot(self.east_arcsec, self.north_arcsec)
+
+    def goto(self, reported: Position, time: datetime) -> Position:
+        """What to command a mount that reports `reported`, in the same frame of reference."""
+        vectors = (p.vector(reported.coords, time) for p in (reported, self.start, self.end))
+        return Position.from_vector(sky.carry(*vectors), reported.coords)
+
+
+class Wait(Struct, frozen=True):
+    """Hold still until the next result."""
+
+    reason: str
+
+
+class Centred(Struct, frozen=True):
+    """The target is on the reference pixel."""
+
+    error_arcsec: float
+
+
+class Failed(Struct, frozen=True):
+    """Stop. Every later result gets the same answer."""
+
+    reason: str
+
+
+Action = Move | Wait | Centred | Failed
+
+
+def format_angle(arcsec: float) -> str:
+    if abs(arcsec) >= 3600:
+        return f"{arcsec / 3600:.2f}°"
+    return f"{arcsec / 60:.1f}′" if abs(arcsec) >= 120 else f"{arcsec:.1f}″"

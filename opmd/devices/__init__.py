@@ -1,0 +1,6 @@
+"""Mounts and cameras behind two small interfaces, and the loop that drives a mount."""
+
+from opmd.devices.interfaces import Camera, DeviceError, Exposure, LinkError, Mount
+from opmd.devices.pilot import Pilot
+
+__all__ = ["Camera", "DeviceError", "Exposure", "LinkError", "Mount", "Pilot"]

@@ -1,0 +1,227 @@
+import math
+from datetime import timedelta
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from msgspec.structs import replace
+
+from opmd.control import Axis, Centred, Failed, Move, Position, Settings, Wait
+from tests.control.rig import TARGET, FaultyMount, Rig, look
+
+
+def kinds(actions):
+    return [type(action) for action in actions]
+
+
+@settings(max_examples=30)
+@given(
+    ra=st.sampled_from([0.0, 359.99, 123.4]),
+    dec=st.sampled_from([-89.99, -60.0, 0.0, 45.0, 89.9]),
+    east=st.floats(-1200, 1200),
+    north=st.floats(-1200, 1200),
+)
+def test_a_sound_mount_is_centred_in_three_frames_anywhere(ra, dec, east, north):
+    rig = Rig(east, north, target=Position(ra_deg=ra, dec_deg=dec))
+    assert len(rig.run()) <= 3
+    assert rig.error < 1
+
+
+@pytest.mark.parametrize(("response", "axis"), [((-1, 1), "(RA)"), ((1, -1), "(Dec)")])
+def test_a_reversed_axis_stops_the_loop_and_is_named(response, axis):
+    rig = Rig(600, -400, response=response)
+    verdict = rig.run()[-1]
+    assert "error grew" in verdict.reason
+    assert axis in verdict.reason
+    assert len(rig.mount.moves) <= 2
+
+
+def test_small_moves_that_keep_enlarging_the_error_stop_the_loop():
+    rig = Rig(3, 0, pulses=(-1, 1))
+    assert "(RA)" in rig.run()[-1].reason
+    assert rig.error < 30
+
+
+def test_a_failure_is_final():
+    rig = Rig(600, 0, response=(-1, 1))
+    verdict = rig.run()[-1]
+    rig.mount.east = 50
+    assert rig.step() == verdict
+    assert len(rig.mount.moves) == 1
+
+
+def test_each_step_is_capped():
+    rig = Rig(4 * 3600, -3 * 3600)
+    assert isinstance(rig.run()[-1], Centred)
+    steps = [math.hypot(east, north) for _, east, north in rig.mount.moves]
+    assert max(steps) == pytest.approx(2 * 3600, rel=0.01)
+
+
+def test_an_offset_beyond_the_total_is_not_started_on():
+    rig = Rig(11 * 3600, 0)
+    assert "limit of 10.00°" in rig.run()[-1].reason
+    assert not rig.mount.moves
+
+
+def test_the_total_counts_every_move():
+    rig = Rig(600, 0, response=(1.9, 1), settings={"max_total_arcsec": 1500})
+    assert "limit" in rig.run()[-1].reason
+    assert sum(abs(east) for _, east, _ in rig.mount.moves) <= 1500
+
+
+def test_a_mount_that_ignores_moves_is_reported():
+    rig = Rig(600, 300, response=(0, 0))
+    assert "mount not responding" in rig.run()[-1].reason
+    assert len(rig.mount.moves) == 3
+
+
+def test_a_mount_that_ignores_pulses_is_reported():
+    assert "mount not responding" in Rig(6, 3, pulses=(0, 0)).run()[-1].reason
+
+
+def test_attempts_are_limited():
+    rig = Rig(600, 0, response=(1.95, 1), settings={"max_attempts": 4})
+    assert "after 4 moves" in rig.run()[-1].reason
+
+
+def test_a_repeated_result_moves_the_mount_once():
+    rig = Rig(600, 300)
+    result = rig.frame()
+    during = [rig.handle(result), rig.handle(result)]
+    restamped = replace(result, time=rig.frame().time)
+    assert kinds([*during, rig.handle(result), rig.handle(restamped)]) == [Move, Wait, Wait, Wait]
+    assert len(rig.mount.moves) == 1
+
+
+def test_only_one_move_is_outstanding():
+    rig = Rig(600, 300, response=(0.5, 0.5))
+    rig.step()
+    rig.mount.busy = True
+    assert rig.step() == Wait("the mount is still moving")
+
+
+def test_a_camera_that_gives_every_frame_one_id_still_centres():
+    rig = Rig(600, 300)
+    assert kinds([rig.step(frame_id="latest.fits") for _ in range(2)]) == [Move, Centred]
+
+
+def test_an_offset_to_the_mounts_own_position_is_never_followed():
+    rig = Rig(600, 300)
+    assert "mount's own position" in rig.step(target_source="mount").reason
+    assert not rig.mount.moves
+
+
+def test_an_offset_to_another_target_is_never_followed():
+    rig = Rig(600, 300)
+    other = look(rig.mount, TARGET.shifted(60, 0), rig.frame().start)
+    assert rig.handle(other) == Wait("the offset is to another target")
+
+
+def test_a_frame_begun_before_the_mount_settled_is_ignored():
+    rig = Rig(600, 300, response=(0.5, 0.5), settings={"settle_s": 3})
+    rig.step()
+    stopped = rig.now
+    rig.frame()
+    early, late = (look(rig.mount, TARGET, stopped + timedelta(seconds=s)) for s in (2.9, 3.1))
+    assert kinds([rig.handle(early), rig.handle(late)]) == [Wait, Move]
+
+
+def test_an_old_buffer_with_a_fresh_time_does_not_repeat_the_move():
+    rig = Rig(600, 300)
+    rig.step()
+    buffered = look(FaultyMount(600.2, 300.1), TARGET, rig.frame().start)
+    assert kinds([rig.handle(buffered), rig.step()]) == [Wait, Centred]
+
+
+def test_a_camera_clock_that_runs_ahead_is_named():
+    rig = Rig(600, 300)
+    ahead = look(rig.mount, TARGET, rig.frame().start + timedelta(hours=1))
+    assert "clock" in rig.handle(ahead).reason
+    assert isinstance(rig.step(), Move)
+
+
+def test_backlash_is_crossed_without_winding_up():
+    rig = Rig(0, -4, backlash=40)
+    assert isinstance(rig.run()[-1], Centred)
+    assert all(0 < north < 4.01 for _, _, north in rig.mount.moves)
+
+
+def test_each_axis_has_its_own_gain_and_dead_band():
+    axes = {"east": Axis(gain=0.5), "north": Axis(dead_band_arcsec=3)}
+    rig = Rig(0, 0, settings={"hold": True, **axes})
+    rig.step()
+    rig.mount.east, rig.mount.north = 8, -2.5
+    move = rig.step()
+    assert (move.east_arcsec, move.north_arcsec) == pytest.approx((-4, 0), abs=0.01)
+
+
+def test_seeing_does_not_swing_the_dec_axis_through_its_backlash():
+    rng = np.random.default_rng(1)
+    rig = Rig(0, 0, backlash=5, settings={"hold": True, "north": Axis(dead_band_arcsec=1.5)})
+    for _ in range(60):
+        seen = FaultyMount(rig.mount.east, rig.mount.north + rng.normal(0, 0.4))
+        rig.handle(look(seen, TARGET, rig.frame().start))
+        rig.mount.east += 0.7
+    assert len(rig.mount.moves) > 20
+    assert all(abs(north) < 0.01 for _, _, north in rig.mount.moves)
+
+
+def test_a_large_move_needs_a_second_frame():
+    assert kinds(Rig(3000, 1000).run()[:2]) == [Wait, Move]
+
+
+def test_false_solutions_that_disagree_move_nothing():
+    rig = Rig(0, 0)
+    for east, north in [(5000, 900), (-3000, 4000)]:
+        assert isinstance(
+            rig.handle(look(FaultyMount(east, north), TARGET, rig.frame().start)), Wait
+        )
+    assert isinstance(rig.step(), Centred)
+    assert not rig.mount.moves
+
+
+@pytest.mark.parametrize("status", ["no_stars", "no_match", "timeout", "superseded", "rejected"])
+def test_cloud_holds_the_mount_still_and_centring_resumes(status):
+    rig = Rig(600, 300)
+    assert {rig.step(status=status, reason="cloud") for _ in range(20)} == {Wait("cloud")}
+    assert not rig.mount.moves
+    assert isinstance(rig.run()[-1], Centred)
+
+
+def test_an_offset_that_is_not_a_number_moves_nothing():
+    assert isinstance(Rig(600, 300).step(offset_east_arcsec=math.nan), Wait)
+
+
+def test_holding_follows_a_drift_all_night_and_recovers_from_a_knock():
+    rig = Rig(0, 0, settings={"hold": True})
+    for frame in range(60):
+        assert not isinstance(rig.step(), Failed)
+        rig.mount.east += 2 + (frame == 30) * 5 * 3600
+        rig.mount.north -= 1.5
+    assert rig.error < 4
+
+
+def test_a_north_pulse_that_a_flip_reversed_is_learned_and_unlearned():
+    rig = Rig(0, 0, settings={"hold": True})
+    for sign in (1, -1, 1):
+        rig.mount.pulses, rig.mount.north = (1, sign), 5
+        assert isinstance(rig.run()[-1], Centred)
+    assert {kind for kind, _, _ in rig.mount.moves} == {"pulse"}
+
+
+@pytest.mark.parametrize(
+    ("scale", "error", "kind"), [(10, 4.9, Centred), (10, 5.1, Move), (1, 1.9, Centred)]
+)
+def test_the_default_tolerance_is_half_a_pixel_or_the_seeing(scale, error, kind):
+    rig = Rig(error, 0, settings={"tolerance_arcsec": None})
+    assert isinstance(rig.step(scale_arcsec_px=scale), kind)
+
+
+@pytest.mark.parametrize(
+    "name", ["tolerance_arcsec", "settle_s", "max_attempts", "max_step_arcsec"]
+)
+@pytest.mark.parametrize("value", [-1, math.nan])
+def test_a_bad_setting_is_named(name, value):
+    with pytest.raises(ValueError, match=name):
+        Settings(**{name: value})
