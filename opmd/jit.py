@@ -44,6 +44,12 @@ def entry(function: _Function) -> _Function:
     return cast(_Function, compiled)
 
 
+def read_only(view: NDArray[Any]) -> NDArray[Any]:
+    """Writable arrays would compile separately, so users' data always goes in as read-only."""
+    view.setflags(write=False)
+    return view
+
+
 @numba.extending.intrinsic  # type: ignore[untyped-decorator]
 def _timespec(_: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -1,0 +1,32 @@
+"""A smaller, quieter copy of a frame, in which faint, soft or very large stars stand out."""
+
+import numpy as np
+
+from opmd.detect.image import Image, read_patch
+from opmd.detect.scan import higher
+from opmd.jit import Singles, entry, now
+
+
+@entry
+def binned(image: Image, factor: int, deadline: float) -> Singles:
+    """Sums of `factor` by `factor` pixels, without hot ones. An even factor undoes a Bayer mosaic."""
+    out = np.empty((image.height // factor, image.width // factor), np.float32)
+    width = out.shape[1] * factor
+    strip, sums = np.empty((factor + 2, width + 2), np.float32), np.empty(width, np.float32)
+    for row in range(len(out)):
+        if now() > deadline:
+            return out[:0]
+        read_patch(image, row * factor - 1, -1, strip)
+        sums.fill(0)
+        for y in range(factor):
+            for x in range(width):
+                # A pixel keeps only the light that a neighbour shares along each axis.
+                beside = higher(strip[y + 1, x], strip[y + 1, x + 2])
+                above = higher(strip[y, x + 1], strip[y + 2, x + 1])
+                sums[x] += min(strip[y + 1, x + 1], beside, above)
+        for column in range(out.shape[1]):
+            total = np.float32(0)
+            for x in range(factor):
+                total += sums[np.uintp(column * factor + x)]
+            out[row, column] = total
+    return out

@@ -1,0 +1,187 @@
+"""One source: the connected pixels around a block's peak, their centre, flux and shape.
+
+Nothing assumes a profile, so points, saturated discs, streaks and defocused rings all measure.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from opmd.detect.image import Image, read_patch
+from opmd.detect.scan import BLOCK
+from opmd.jit import Singles, kernel
+
+REACHES = (6, 20, 56)  # pixels from the peak: each is tried until the source fits inside
+_WIDEST = 2 * REACHES[-1] + 1
+
+
+class Scratch(NamedTuple):
+    """Memory that one frame's sources share. `members` lists a blob's pixels as x, y in `patch`."""
+
+    patch: Singles
+    taken: NDArray[np.bool_]
+    members: NDArray[np.int32]
+    profiles: Singles
+
+
+class Levels(NamedTuple):
+    """The sky, the outline of the source, and its peak."""
+
+    sky: float
+    outline: float
+    peak: float
+
+
+@kernel
+def new_scratch() -> Scratch:
+    area = _WIDEST * _WIDEST
+    return Scratch(
+        np.empty(area, np.float32),
+        np.empty(area, np.bool_),
+        np.empty((area, 2), np.int32),
+        np.empty((2, _WIDEST), np.float32),
+    )
+
+
+@kernel
+def cut_out(image: Image, top: int, left: int, size: int, scratch: Scratch) -> Singles:
+    patch = scratch.patch[: size * size].reshape((size, size))
+    read_patch(image, top, left, patch)
+    return patch
+
+
+@kernel
+def find_peak(block: Singles) -> tuple[int, int, float]:
+    """Where the scan's peak is in a block read with one column to spare: x, y and its level."""
+    best_x, best_y, best = 0, 0, np.float32(-np.inf)
+    for y in range(BLOCK):
+        for x in range(BLOCK):
+            if (block[y, x] > best) & (block[y, x + 1] > best):
+                best_x, best_y, best = x, y, min(block[y, x], block[y, x + 1])
+    return best_x + (block[best_y, best_x + 1] > block[best_y, best_x]), best_y, best
+
+
+@kernel
+def flood(patch: Singles, outline: float, scratch: Scratch) -> tuple[int, bool]:
+    """List what joins the patch's centre above `outline`: how many, and whether that is all."""
+    size, members, taken = len(patch), scratch.members, scratch.taken
+    for i in range(size * size):
+        taken[i] = not scratch.patch[i] > outline
+    members[0, 0] = members[0, 1] = size // 2
+    taken[size * size // 2] = True
+    area, visited, whole = 1, 0, True
+    while visited < area:
+        x, y = members[visited, 0], members[visited, 1]
+        visited += 1
+        if min(x, y) == 0 or max(x, y) == size - 1:
+            whole = False
+            if size < _WIDEST:
+                break
+            continue
+        for dy in range(-1, 2):
+            for dx in range(-1, 2):
+                place = np.uintp((y + dy) * size + x + dx)
+                members[np.uintp(area), 0], members[np.uintp(area), 1] = x + dx, y + dy
+                area += not taken[place]
+                taken[place] = True
+    return area, whole
+
+
+@kernel
+def is_spike(patch: Singles, levels: Levels, grain: float) -> bool:
+    """Hot pixels and cosmic rays lack the light that even a sharp star spills into the next row."""
+    middle = len(patch) // 2
+    spill = max(patch[middle - 1, middle], patch[middle + 1, middle]) - levels.sky
+    return bool(spill < max(0.08 * (levels.peak - levels.sky), 0.7 * grain))
+
+
+@kernel
+def measure(
+    patch: Singles, area: int, levels: Levels, scratch: Scratch
+) -> tuple[float, float, float, float]:
+    """x and y in the patch, flux, and the ratio of length to width."""
+    size, members, profiles = len(patch), scratch.members, scratch.profiles
+    for i in range(size):
+        profiles[0, i] = profiles[1, i] = 0
+    # Capping the weights keeps a ring's bright side, or a faint star under it, from pulling.
+    cap = 0.5 * (levels.peak - levels.sky)
+    flux = sx = sy = sxx = syy = sxy = 0.0
+    for i in range(area):
+        x, y = members[i, 0], members[i, 1]
+        weight = min(patch[y, x] - levels.outline, cap)
+        profiles[0, x] += weight
+        profiles[1, y] += weight
+        flux += patch[y, x] - levels.sky
+        sx, sy, sxx, syy, sxy = sx + x, sy + y, sxx + x * x, syy + y * y, sxy + x * y
+    sx, sy = sx / area, sy / area
+    elongation = _elongation(sxx / area - sx * sx, syy / area - sy * sy, sxy / area - sx * sy)
+    return _middle(profiles, 0, size), _middle(profiles, 1, size), flux, elongation
+
+
+@kernel
+def _middle(profiles: Singles, axis: int, size: int) -> float:
+    """The centroid of a profile's upper part, which leaves out the narrow spikes of blooming."""
+    floor = 0.0
+    for i in range(size):
+        floor = max(floor, 0.3 * profiles[axis, i])
+    total = moment = 0.0
+    for i in range(size):
+        weight = max(profiles[axis, i] - floor, 0.0)
+        total, moment = total + weight, moment + weight * i
+    return moment / total
+
+
+@kernel
+def _elongation(xx: float, yy: float, xy: float) -> float:
+    mean = (xx + yy) / 2 + 0.25  # the pixels' own size, so that small stars count as round
+    split = math.sqrt(((xx - yy) / 2) ** 2 + xy * xy)
+    return math.sqrt((mean + split) / (mean - split))
+
+
+@kernel
+def refine(
+    patch: Singles, x: float, y: float, area: int, sky: float, scratch: Scratch
+) -> tuple[float, float]:
+    """Centre a Gaussian window on a focused star, which is close to the best estimate there is."""
+    sigma = max(math.sqrt(area / math.pi) / 1.55, 0.9)
+    reach, across = int(3 * sigma + 0.5), scratch.profiles
+    start_x, start_y = x, y
+    left, right = max(round(x) - reach, 0), min(round(x) + reach + 1, len(patch))
+    top, bottom = max(round(y) - reach, 0), min(round(y) + reach + 1, len(patch))
+    for _ in range(4):
+        _gaussian(across, 0, left - x, right - left, sigma)
+        _gaussian(across, 1, top - y, bottom - top, sigma)
+        total = mx = my = mxx = myy = 0.0
+        for j in range(top, bottom):
+            line = moment = second = 0.0
+            for i in range(left, right):
+                light = (patch[np.uintp(j), np.uintp(i)] - sky) * across[0, np.uintp(i - left)]
+                line, moment, second = (
+                    line + light,
+                    moment + light * (i - x),
+                    second + light * (i - x) ** 2,
+                )
+            weight = across[1, j - top]
+            total, mx, mxx = total + weight * line, mx + weight * moment, mxx + weight * second
+            my, myy = my + weight * line * (j - y), myy + weight * line * (j - y) ** 2
+        # Newton's step towards the point about which the windowed light balances.
+        dx = mx / max(total - mxx / sigma**2, 0.25 * total)
+        dy = my / max(total - myy / sigma**2, 0.25 * total)
+        x, y = x + dx, y + dy
+        if not (total > 0 and abs(x - start_x) + abs(y - start_y) < 1 + sigma):
+            return start_x, start_y
+        if abs(dx) + abs(dy) < 0.05:
+            break
+    return x, y
+
+
+@kernel
+def _gaussian(rows: Singles, row: int, first: float, count: int, sigma: float) -> None:
+    """Values at `first`, `first` + 1, ... up to a factor, by a recurrence instead of `exp`."""
+    k = -0.5 / sigma**2
+    value, ratio, decay = 1.0, math.exp(k * (2 * first + 1)), math.exp(2 * k)
+    for i in range(count):
+        rows[row, i] = value
+        value, ratio = value * ratio, ratio * decay

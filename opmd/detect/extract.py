@@ -1,0 +1,137 @@
+"""From an image to its brightest sources: scan, survey, then measure the most promising blocks."""
+
+import heapq
+
+import numpy as np
+
+from opmd.detect.blob import (
+    REACHES,
+    Levels,
+    Scratch,
+    cut_out,
+    find_peak,
+    flood,
+    is_spike,
+    measure,
+    new_scratch,
+    refine,
+)
+from opmd.detect.image import FLOAT32, Image
+from opmd.detect.mesh import Mesh, survey
+from opmd.detect.scan import BLOCK, Blocks, block_start, scan
+from opmd.jit import Floats, Indices, entry, kernel, now
+
+ZONES = 4  # the frame is split into ZONES by ZONES parts when stars are to be spread over it
+_TRIES_PER_STAR = 12
+_FOCUSED_AREA = 60
+_NOTHING = (0.0, 0.0, 0.0, 0.0)
+
+
+@entry
+def extract(image: Image, count: int, per_zone: int, contrast: float, deadline: float) -> Floats:
+    """Up to `count` rows of x, y and flux, brightest first, and at most `per_zone` in any zone."""
+    blocks = scan(image, deadline)
+    if now() > deadline:
+        return np.empty((0, 3))
+    mesh = survey(blocks, contrast, 0.0 if image.kind == FLOAT32 else 0.6)
+    queue, scratch = _by_promise(mesh), new_scratch()
+    sources, found = np.empty((count, 4)), 0
+    in_zone = np.zeros((ZONES, ZONES), np.int64)
+    rows, columns = mesh.promise.shape
+    tries = _TRIES_PER_STAR * count
+    while queue and tries and found < count and now() < deadline:
+        row, column = divmod(heapq.heappop(queue) & 0xFFFFFFFF, columns)
+        zone = row * ZONES // rows, column * ZONES // columns
+        if mesh.promise[row, column] == 0 or in_zone[zone] == per_zone:
+            continue
+        tries -= 1
+        x, y, flux, elongation = _source(image, blocks, mesh, row, column, scratch)
+        if 0 < flux < np.inf and _is_new(sources, found, x, y):
+            sources[found, 0], sources[found, 1] = x, y
+            sources[found, 2], sources[found, 3] = flux, elongation
+            found += 1
+            in_zone[zone] += 1
+    return _stars_among(sources[:found])
+
+
+@kernel
+def _by_promise(mesh: Mesh) -> list[int]:
+    """A heap of blocks. Positive floats sort as their bits do, which leaves room for the index."""
+    bits = mesh.promise.ravel().view(np.int32)
+    queue = [-np.int64(bits[i]) << 32 | i for i in range(len(bits)) if bits[i] > 0]
+    heapq.heapify(queue)
+    return queue
+
+
+@kernel
+def _source(
+    image: Image, blocks: Blocks, mesh: Mesh, row: int, column: int, scratch: Scratch
+) -> tuple[float, float, float, float]:
+    """x, y, flux and elongation of what peaks in a block; no flux if it is not a whole source."""
+    top, left = block_start(row, image.height), block_start(column, image.width)
+    x, y, peak = find_peak(cut_out(image, top, left, BLOCK + 1, scratch))
+    x, y = left + x, top + y
+    sky, grain = np.float64(mesh.sky[row, column]), np.float64(mesh.grain[row, column])
+    rise = peak - sky
+    if not rise > grain:  # the block's peak was masked
+        return _NOTHING
+    levels = Levels(sky, sky + min(max(0.3 * rise, 1.4 * grain), 0.7 * rise), np.float64(peak))
+    for reach in REACHES:
+        top, left = y - reach, x - reach
+        patch = cut_out(image, top, left, 2 * reach + 1, scratch)
+        area, whole = flood(patch, levels.outline, scratch)
+        if whole:
+            break
+    at_edge = False
+    for i in range(area):
+        px, py = scratch.members[i, 0], scratch.members[i, 1]
+        at_edge |= not (0 < left + px < image.width - 1 and 0 < top + py < image.height - 1)
+        block = (top + py) // BLOCK, (left + px) // BLOCK
+        if patch[py, px] >= blocks.peaks[block]:  # that block would only find this source again
+            mesh.promise[block] = 0
+    if at_edge or not whole or is_spike(patch, levels, grain):
+        return _NOTHING
+    cx, cy, flux, elongation = measure(patch, area, levels, scratch)
+    if flux > 0 and area <= _FOCUSED_AREA and patch[round(cy), round(cx)] > sky + 0.8 * rise:
+        cx, cy = refine(patch, cx, cy, area, sky, scratch)
+    return left + cx, top + cy, flux, elongation
+
+
+@kernel
+def _is_new(sources: Floats, found: int, x: float, y: float) -> bool:
+    """A faint block on the skirt of a known source floods into it, and lands on its centre."""
+    for i in range(found):
+        if (sources[i, 0] - x) ** 2 + (sources[i, 1] - y) ** 2 < 3**2:
+            return False
+    return True
+
+
+@kernel
+def _stars_among(sources: Floats) -> Floats:
+    """Drop streaks, judged against the frame's own stars so that a trailed frame keeps them."""
+    stars, kept = np.empty((len(sources), 3)), 0
+    if len(sources) == 0:
+        return stars
+    longest = 2.5 * sources[_descending(sources, 3)[len(sources) // 2], 3]
+    for i in _descending(sources, 2):
+        if sources[i, 3] <= longest:
+            stars[kept, 0], stars[kept, 1], stars[kept, 2] = (
+                sources[i, 0],
+                sources[i, 1],
+                sources[i, 2],
+            )
+            kept += 1
+    return stars[:kept]
+
+
+@kernel
+def _descending(table: Floats, column: int) -> Indices:
+    """The order of a short table, by insertion."""
+    order = np.empty(len(table), np.int64)
+    for i in range(len(table)):
+        place = i
+        while place > 0 and table[order[place - 1], column] < table[i, column]:
+            order[place] = order[place - 1]
+            place -= 1
+        order[place] = i
+    return order

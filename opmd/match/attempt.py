@@ -1,0 +1,118 @@
+"""One attempt on one field: look up, match, verify, fit."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from opmd.catalog.file import Tiles
+from opmd.catalog.lookup import cone_search
+from opmd.jit import Floats, Points, entry, kernel, norm, now
+from opmd.match.coverage import covers_frame
+from opmd.match.fit import Fit, fit_plate
+from opmd.match.opm_a import opm_a
+from opmd.match.opm_b import opm_b
+from opmd.match.plane import Sensor, deproject, image_points, project, straighten, to_plane
+from opmd.match.regress import leverage
+from opmd.match.shapes import MOST_REFERENCES
+from opmd.match.terms import RIGID, TERMS, evaluate, terms_at
+from opmd.match.trial import FIT, LOOK_UP, SEARCH, Effort, Field, Pose, count_pairs
+from opmd.sky import Vector, dot, east_and_north
+
+NO_MATCH, PARTIAL, SOLVED = range(3)
+PAIRS_FOR_A_LENS = 25  # with this many, distortion is measured afresh; with fewer, it is recalled
+
+# Direction of the reference pixel, its error, the rotation there, the relative error of the scale,
+# the rms residual and the number of pairs. Angles are in radians.
+Summary = tuple[Vector, float, float, float, float, int]
+# Status, tangent point, mirrored, plate (to radians), matched stars, log false alarm, summary.
+Outcome = tuple[int, Vector, bool, Points, NDArray[np.bool_], float, Summary]
+
+
+@entry
+def attempt(
+    tiles: Tiles,
+    years: float,
+    stars: Floats,
+    sensor: Sensor,
+    lens: Points,
+    reference_pixel: tuple[float, float],
+    pose: Pose,
+    effort: Effort,
+    triangles: bool,
+    log_threshold: float,
+    deadline: float,
+    tally: Floats,
+) -> Outcome:
+    started = now()
+    reach, count = math.atan(effort.reach * pose.radius), min(effort.references, MOST_REFERENCES)
+    references = cone_search(tiles, pose.centre, reach, count, years)
+    sky, image = (
+        project(references, pose.centre, pose.radius),
+        image_points(sensor, stars, True, lens),
+    )
+    looked_up = now()
+    field = Field(
+        tiles, years, sensor, pose, effort, image, references, sky, log_threshold, deadline, tally
+    )
+    match = opm_a(field) if triangles else opm_b(field)
+    matched = now()
+    tally[LOOK_UP] += looked_up - started
+    tally[SEARCH] += matched - looked_up
+    paired = np.zeros(len(stars), np.bool_)
+    if len(match.partners) == 0:
+        return NO_MATCH, pose.centre, False, sky, paired, 0.0, (pose.centre, 0.0, 0.0, 0.0, 0.0, 0)
+
+    if count_pairs(match.partners) >= PAIRS_FOR_A_LENS:
+        lens = lens[:0]
+    image = image_points(sensor, stars, match.mirrored, lens)
+    fit = fit_plate(image, match, pose.radius, 1 / sensor.radius_px, RIGID if len(lens) else TERMS)
+    status = SOLVED if covers_frame(fit, image, sensor) else PARTIAL
+    summary = _summarise(fit, sensor, lens, reference_pixel, match.mirrored, pose.radius)
+    plate = _in_radians(fit.regression.plate, lens, match.mirrored, pose.radius)
+    for i in range(len(stars)):
+        paired[i] = fit.partners[i] >= 0
+    tally[FIT] += now() - matched
+    return status, fit.centre, match.mirrored, plate, paired, match.log_false_alarm, summary
+
+
+@kernel
+def _in_radians(fitted: Points, lens: Points, mirrored: bool, radius: float) -> Points:
+    """The whole plate, with the known lens folded in if the fit relied on one."""
+    plate = np.empty(max(len(fitted), len(lens)), np.complex128)
+    for k in range(len(plate)):
+        if len(lens):
+            plate[k] = fitted[1] * (lens[k] if mirrored else lens[k].conjugate()) * radius
+        else:
+            plate[k] = fitted[k] * radius
+    return plate
+
+
+@kernel
+def _summarise(
+    fit: Fit,
+    sensor: Sensor,
+    lens: Points,
+    pixel: tuple[float, float],
+    mirrored: bool,
+    radius: float,
+) -> Summary:
+    plate, work = fit.regression.plate, np.empty(TERMS, np.complex128)
+    z = straighten(lens, to_plane(sensor, pixel[0], pixel[1], mirrored), mirrored)
+    above = straighten(lens, to_plane(sensor, pixel[0], pixel[1] + 0.01, mirrored), mirrored)
+    place = deproject(evaluate(plate, z), fit.centre, radius)
+    up = deproject(evaluate(plate, above), fit.centre, radius)
+    east, north = east_and_north(place)
+    sigma = math.sqrt(fit.variance * leverage(fit.regression, terms_at(z), work)) * radius
+    scale_only = (0j, 1 + 0j, 0j, 0j, 0j, 0j, 0j, 0j, 0j, 0j, 0j)
+    scale_sigma = math.sqrt(
+        fit.variance * leverage(fit.regression, scale_only, work) / norm(plate[1])
+    )
+    return (
+        place,
+        sigma,
+        math.atan2(dot(up, east), dot(up, north)),
+        scale_sigma,
+        fit.rms * radius,
+        count_pairs(fit.partners),
+    )

@@ -1,0 +1,135 @@
+"""How unlikely a match is to be chance: the final verification of section 2.2.6, with a proof.
+
+Two pairs of stars fix a trial transform, and give no evidence. Each further image star, in list
+order, is predicted from the pairs found before it, and the odds are multiplied by
+
+    (density of a catalogue star there if the match is true) / (local density of stars anyway).
+
+In a false match each factor has a mean of at most 1, whatever the predictions are. So the odds are
+a supermartingale, and by Ville's inequality they ever reach K with probability at most 1 / K.
+Good predictions only make true matches win sooner; they are Bayesian least squares, which learns
+the plate, the size of the residuals and the share of stars that match as it goes.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from opmd.jit import Indices, Points, kernel, norm
+from opmd.match.plane import nearest
+from opmd.match.terms import LENS, RIGID, evaluate, terms_at
+
+_SHARP_PX, _SOFT_PX = 0.12, 0.6  # first guesses at the error of a centroid
+_DISTORTION = (0.0, 0.0, 0.01, 0.015, 0.003, 0.003)  # how large each term of a lens may well be
+_PATIENCE = 30  # stars without a match after which a trial is given up
+
+
+class Forecast(NamedTuple):
+    """The plate so far. `covariance` is in units of the variance of one star."""
+
+    plate: Points
+    covariance: Points
+    gain: Points
+
+
+@kernel
+def log_chances(tries: float) -> float:
+    """What the `tries`-th trial must pay so that any number of them stay within one false alarm.
+
+    The sum of 1 / (t (1 + ln t)^2) over all t is under 2, and each trial is weighed in two ways.
+    """
+    return math.log(4 * tries * (1 + math.log(tries)) ** 2)
+
+
+@kernel
+def weigh(
+    image: Points, sky: Points, area: float, pixel: float, partners: Indices, distorted: bool
+) -> float:
+    """The log odds for the two pairs given in `partners`, to which further pairs are added."""
+    sigma = max(_SOFT_PX * pixel, 4e-4) if distorted else _SHARP_PX * pixel
+    forecast = _first_forecast(image, sky, partners, LENS if distorted else RIGID, sigma)
+    free = sky.copy()
+    for partner in partners:
+        if partner >= 0:
+            free[partner] = np.inf
+    log_odds = best = 0.0
+    seen, matched, squares = 0, 0, sigma**2
+    for i in range(len(image)):
+        if partners[i] >= 0:
+            continue
+        place, widening = _predict(forecast, image[i])
+        j, distance2 = nearest(free, place)
+        # Student's t in two dimensions, since the variance is known only from the pairs so far.
+        spread = 2 * squares * widening
+        likelihood = (matched + 1) / (math.pi * spread) * (1 + distance2 / spread) ** -(matched + 2)
+        share = (matched + 1) / (seen + 2)
+        ratio = share * likelihood * area / len(sky)
+        if ratio > 1 - share:
+            ratio /= max(_crowding(sky, j, area), _crowding(image, i, area))
+        seen += 1
+        if ratio > 2 * (1 - share):
+            partners[i], free[j] = j, np.inf
+            matched, squares = matched + 1, squares + distance2 / (2 * widening)
+            _learn(forecast, sky[j] - place, widening)
+            log_odds += math.log(1 - share + ratio)
+            best = max(best, log_odds)
+        else:
+            log_odds += math.log(1 - share)
+            if seen > _PATIENCE * (matched + 1):
+                break
+    return best
+
+
+@kernel
+def _first_forecast(
+    image: Points, sky: Points, partners: Indices, terms: int, sigma: float
+) -> Forecast:
+    forecast = Forecast(
+        np.zeros(terms, np.complex128),
+        np.zeros((terms, terms), np.complex128),
+        np.empty(terms, np.complex128),
+    )
+    for k in range(terms):
+        forecast.covariance[k, k] = 1e9 if k < RIGID else (_DISTORTION[k] / sigma) ** 2
+    for i in range(len(image)):
+        if partners[i] >= 0:
+            place, widening = _predict(forecast, image[i])
+            _learn(forecast, sky[partners[i]] - place, widening)
+    return forecast
+
+
+@kernel
+def _predict(forecast: Forecast, z: complex) -> tuple[complex, float]:
+    """Where `z` should land, and by what factor the plate's own error widens the variance."""
+    terms, widening = terms_at(z), 1.0
+    for k in range(len(forecast.plate)):
+        gain = 0j
+        for m in range(len(forecast.plate)):
+            gain += forecast.covariance[k, m] * terms[m].conjugate()
+        forecast.gain[k] = gain
+        widening += (terms[k] * gain).real
+    return evaluate(forecast.plate, z), max(widening, 1.0)
+
+
+@kernel
+def _learn(forecast: Forecast, residual: complex, widening: float) -> None:
+    """Recursive least squares, for the star last predicted."""
+    for k in range(len(forecast.plate)):
+        gain = forecast.gain[k] * (1 / widening)
+        forecast.plate[k] += gain * residual
+        for m in range(len(forecast.plate)):
+            forecast.covariance[k, m] -= gain * forecast.gain[m].conjugate()
+
+
+@kernel
+def _crowding(points: Points, index: int, area: float) -> float:
+    """The density around one point over the list's mean, on the scale where it is highest."""
+    holds_one = area / (math.pi * len(points))  # the squared radius of a circle with one star
+    region = cluster = double = -1
+    for point in points:
+        distance2 = norm(point - points[index])
+        region += distance2 < 3 * holds_one
+        cluster += distance2 < 0.15 * holds_one
+        double += distance2 < 0.005 * holds_one
+    return max(1.0, region / 3, cluster / 0.15, double / 0.005)

@@ -1,0 +1,153 @@
+"""What OPM_A and OPM_B share: a field's two lists, and the verification of a candidate."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from opmd.catalog.file import Tiles
+from opmd.catalog.lookup import cone_search
+from opmd.jit import Floats, Indices, Points, kernel, norm, now
+from opmd.match.evidence import log_chances, weigh
+from opmd.match.plane import Sensor, deproject, divide, frame_area, is_in_frame, project
+from opmd.sky import Vector
+
+# The tally, which one frame's attempts share: candidates tried, and seconds by stage.
+TRIES, LOOK_UP, CONSTRUCT, SEARCH, VERIFY, FIT = range(6)
+
+_WITNESSES = 100  # image stars in the final verification, as in section 3
+_MARGIN = 0.03
+
+
+class Effort(NamedTuple):
+    """How hard to look in one field. Lengths are in half diagonals of the frame."""
+
+    references: int  # the paper's n, for the catalogue
+    reach: float  # the radius within which they are taken
+    anchors: int  # how many image stars may be A or B of a shape
+    probes: int  # how many may be its other points
+    tolerance: float  # how far those may lie from their places
+    scale_tolerance: float
+
+
+class Pose(NamedTuple):
+    """What is believed about the frame before it is matched."""
+
+    centre: Vector
+    radius: float  # the half diagonal in the tangent plane, in radians
+    parity: int  # 1 mirrored, -1 not, 0 unknown
+    turn: complex  # the orientation as a unit number, good also after a flip; 0 if unknown
+
+
+class Field(NamedTuple):
+    """One attempt. `image` is the mirrored reading of the stars; the other is its conjugate."""
+
+    tiles: Tiles
+    years: float
+    sensor: Sensor
+    pose: Pose
+    effort: Effort
+    image: Points
+    references: Floats
+    sky: Points
+    log_threshold: float
+    deadline: float
+    tally: Floats
+
+
+class Match(NamedTuple):
+    """`partners` gives, for each image star, its row of `references` or -1. Empty if no match."""
+
+    references: Floats
+    partners: Indices
+    centre: Vector
+    mirrored: bool
+    log_false_alarm: float
+
+
+@kernel
+def no_match() -> Match:
+    return Match(np.empty((0, 4)), np.empty(0, np.int64), (0.0, 0.0, 0.0), False, 0.0)
+
+
+@kernel
+def fits_orientation(known: complex, turn: complex) -> bool:
+    """Whether `turn` is within 3 degrees of the known one or of its flip (section 2.3)."""
+    return norm(known) == 0 or abs((turn * known.conjugate()).imag) ** 2 < 0.0027 * norm(turn)
+
+
+@kernel
+def verify(
+    field: Field, stars: tuple[int, int], references: tuple[int, int], mirrored: bool
+) -> Match:
+    """Test the transform that takes two image stars to two references, on all the frame's stars."""
+    started = now()
+    image = field.image[: max(_WITNESSES, max(stars) + 1)].copy()
+    for i in range(len(image)):
+        image[i] = image[i] if mirrored else image[i].conjugate()
+    match = _judge(field, image, _survey(field, image, stars, references, mirrored))
+    field.tally[VERIFY] += now() - started
+    return match
+
+
+@kernel
+def _survey(
+    field: Field, image: Points, stars: tuple[int, int], references: tuple[int, int], mirrored: bool
+) -> Match:
+    """Look up the catalogue stars that the frame holds if the candidate is right."""
+    (a, b), (p, q), radius = stars, references, field.pose.radius
+    turn = divide(field.sky[q] - field.sky[p], image[b] - image[a])
+    centre = deproject(field.sky[p] - turn * image[a], field.pose.centre, radius)
+    reach = math.sqrt(norm(turn))
+    count = int(1.1 * max(len(image), 30) * math.pi / max(frame_area(field.sensor), 0.5))
+    count = max(count, int(2 * max(p, q) / field.effort.reach**2))
+    cone = cone_search(field.tiles, centre, math.atan(reach * radius), count, field.years)
+
+    found = np.empty((len(cone) + 2, 4))
+    _copy_row(field.references, p, found, 0)
+    _copy_row(field.references, q, found, 1)
+    anchors, places = project(found[:2], centre, radius), project(cone, centre, radius)
+    back = divide(image[b] - image[a], anchors[1] - anchors[0])
+    kept = 2
+    for j in range(len(cone)):
+        is_anchor = min(norm(places[j] - anchors[0]), norm(places[j] - anchors[1])) < 1e-14
+        place = image[a] + (places[j] - anchors[0]) * back
+        if is_in_frame(field.sensor, place, _MARGIN) and not is_anchor:
+            _copy_row(cone, j, found, kept)
+            kept += 1
+    partners = np.full(len(image), -1)
+    partners[a], partners[b] = 0, 1
+    return Match(found[:kept], partners, centre, mirrored, 0.0)
+
+
+@kernel
+def _judge(field: Field, image: Points, match: Match) -> Match:
+    """Weigh the candidate as a perfect camera's and, unless that explains it well, as a lens's."""
+    sky = project(match.references, match.centre, field.pose.radius)
+    area, pixel = frame_area(field.sensor), 1 / field.sensor.radius_px
+    chances = log_chances(field.tally[TRIES])
+    best, partners = 0.0, match.partners
+    for distorted in (False, True):
+        trial = match.partners.copy()
+        log_odds = weigh(image, sky, area, pixel, trial, distorted)
+        if log_odds > best:
+            best, partners = log_odds, trial
+        if chances - best < field.log_threshold and 2 * count_pairs(partners) > len(partners):
+            break
+    if chances - best > field.log_threshold:
+        return no_match()
+    return Match(match.references, partners, match.centre, match.mirrored, chances - best)
+
+
+@kernel
+def count_pairs(partners: Indices) -> int:
+    count = 0
+    for partner in partners:
+        count += partner >= 0
+    return count
+
+
+@kernel
+def _copy_row(source: Floats, row: int, destination: Floats, to: int) -> None:
+    for k in range(source.shape[1]):
+        destination[to, k] = source[row, k]

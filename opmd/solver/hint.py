@@ -1,0 +1,40 @@
+"""What is known about a frame before it is solved."""
+
+import math
+
+import msgspec
+
+
+class Hint(msgspec.Struct, frozen=True, kw_only=True):
+    """Without a position the whole sky is searched, and without a scale every plausible one."""
+
+    ra_deg: float | None = None  # ICRS, of the frame's centre
+    dec_deg: float | None = None
+    scale_arcsec_px: float | None = None  # along x
+    search_radius_deg: float = 10.0
+    pixel_size_um: float | None = None  # along x, after binning; gives the focal length
+    pixel_aspect: float = 1.0  # a pixel's height over its width
+    reference_pixel: tuple[float, float] | None = None  # x, y; else the centre
+    epoch_year: float | None = None  # to which proper motions are carried
+
+    def __post_init__(self) -> None:
+        if (self.ra_deg is None) != (self.dec_deg is None):
+            raise ValueError("give both ra_deg and dec_deg, or neither to search the whole sky")
+        for name, (low, high) in _LIMITS.items():
+            value = getattr(self, name)
+            if value is not None and not low <= value <= high:
+                raise ValueError(f"{name} is {value}, but must be from {low:g} to {high:g}")
+        pixel = self.reference_pixel
+        if pixel is not None and not (len(pixel) == 2 and all(map(math.isfinite, pixel))):
+            raise ValueError(f"reference_pixel is {pixel}, but must be two finite numbers: x, y")
+
+
+_LIMITS = {
+    "ra_deg": (-1e6, 1e6),
+    "dec_deg": (-90, 90),
+    "scale_arcsec_px": (1e-4, 1e5),
+    "search_radius_deg": (0, 180),
+    "pixel_size_um": (1e-3, 1e6),
+    "pixel_aspect": (0.1, 10),
+    "epoch_year": (0, 10000),
+}

@@ -1,0 +1,116 @@
+"""The order in which a search widens, cheapest step first."""
+
+import math
+from collections.abc import Iterator
+from functools import cache
+from typing import NamedTuple
+
+from opmd import sky
+from opmd.detect import DEEP, QUICK, SOFT, VERY_SOFT, Pass
+from opmd.match.trial import Effort
+
+FIRST = Effort(
+    references=30, reach=1.0, anchors=6, probes=12, tolerance=0.008, scale_tolerance=0.055
+)
+LEARNED = FIRST._replace(reach=0.9, scale_tolerance=0.01)
+_LARGER = FIRST._replace(references=80, reach=1.35, anchors=8, probes=16, tolerance=0.006)
+_LARGEST = FIRST._replace(references=220, reach=1.1, probes=20, tolerance=0.004)
+_DISTORTED = FIRST._replace(
+    references=36, anchors=8, probes=16, tolerance=0.02, scale_tolerance=0.07
+)
+_CLUTTERED = FIRST._replace(references=48, reach=1.1, anchors=18, probes=32, tolerance=0.006)
+_RESCALED = FIRST._replace(references=40, reach=1.15, anchors=7, probes=14)
+_ANY_SCALE = _RESCALED._replace(scale_tolerance=0.1)
+_THOROUGH = FIRST._replace(references=40, anchors=9, probes=20, tolerance=0.006)
+
+SPACING = 0.9  # between neighbouring fields, in half diagonals
+# Without a scale, half diagonals from 25 degrees down to 2 arcminutes are tried.
+_RADII = tuple(math.radians(25) / 1.2**k for k in range(37))
+
+
+class Step(NamedTuple):
+    """One way to look, at the fields in `rings` around the hinted one (ring 0).
+
+    `scale` multiplies the hinted half diagonal, or is the half diagonal when there is no hint.
+    """
+
+    label: str
+    stars: Pass
+    effort: Effort
+    scale: float = 1.0
+    rings: range = range(1)
+
+
+_NEIGHBOURS, _BEYOND, _AROUND, _ALL = range(1, 3), range(3, 10**9), range(1, 10**9), range(10**9)
+
+
+@cache
+def steps(has_position: bool, has_scale: bool, list_size: int | None) -> tuple[Step, ...]:
+    if list_size is not None:
+        return (_as_in_the_paper(list_size),)
+    if not has_scale:
+        return _over_scales(has_position)
+    if not has_position:
+        return (
+            Step("the whole sky", QUICK, FIRST, rings=_ALL),
+            Step("a deeper detection", DEEP, _THOROUGH, rings=_ALL),
+            Step("binned detections", SOFT, FIRST, rings=_ALL),
+            *(Step("the scale ±10%", QUICK, FIRST, scale, _ALL) for scale in (1.1, 1 / 1.1)),
+            *(Step("factors of two in scale", QUICK, FIRST, scale, _ALL) for scale in (2, 0.5)),
+        )
+    return (
+        Step("the hinted field", QUICK, FIRST),
+        Step("larger lists", QUICK, _LARGER),
+        Step("larger lists", QUICK, _DISTORTED),
+        Step("neighbouring fields", QUICK, FIRST, rings=_NEIGHBOURS),
+        *(Step("the scale ±10%", QUICK, _RESCALED, scale) for scale in (1.1, 1 / 1.1)),
+        *(Step("factors of two in scale", QUICK, _RESCALED, scale) for scale in (2, 0.5, 4, 0.25)),
+        Step("larger lists", QUICK, _LARGEST),
+        Step("a deeper detection", DEEP, _CLUTTERED),
+        Step("a deeper detection", DEEP, _DISTORTED),
+        Step("binned detections", SOFT, _CLUTTERED),
+        Step("binned detections", SOFT, _DISTORTED),
+        Step("binned detections", VERY_SOFT, _CLUTTERED),
+        Step("a spiral", QUICK, FIRST, rings=_BEYOND),
+        Step("a spiral", SOFT, _THOROUGH, rings=_AROUND),
+    )
+
+
+def _over_scales(has_position: bool) -> tuple[Step, ...]:
+    if not has_position:
+        return tuple(
+            Step("the whole sky at each scale", QUICK, _ANY_SCALE, r, _ALL) for r in _RADII
+        )
+    return (
+        *(Step("every scale", how, _ANY_SCALE, r) for how in (QUICK, DEEP, SOFT) for r in _RADII),
+        *(Step("a spiral at each scale", QUICK, _ANY_SCALE, r, _AROUND) for r in _RADII),
+    )
+
+
+def _as_in_the_paper(n: int) -> Step:
+    """The n brightest of each list, in the hinted field alone."""
+    tolerance = min(FIRST.tolerance, 0.05 / math.sqrt(n))
+    effort = Effort(n, 0.85, n, min(n, FIRST.probes), tolerance, FIRST.scale_tolerance)
+    return Step(f"lists of {n} stars", QUICK._replace(stars=max(n, QUICK.stars)), effort)
+
+
+def spiral(
+    centre: sky.Vector, spacing: float, limit: float, rings: range, skip: int
+) -> Iterator[sky.Vector]:
+    """Field centres ring by ring, until all within `limit` is covered, without the first `skip`."""
+    east, north = sky.east_and_north(centre)
+    for ring in rings:
+        if (ring - 0.5) * spacing > limit:
+            return
+        distance = min(ring * spacing, math.pi)
+        along, across = math.cos(distance), math.sin(distance)
+        count = max(math.ceil(math.tau * across / spacing), 1)
+        for k in range(skip, count):
+            angle = math.tau * (k + ring / 2) / count
+            e, n = across * math.sin(angle), across * math.cos(angle)
+            yield (
+                along * centre[0] + e * east[0] + n * north[0],
+                along * centre[1] + e * east[1] + n * north[1],
+                along * centre[2] + n * north[2],
+            )
+        skip = max(skip - count, 0)

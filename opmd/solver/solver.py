@@ -1,0 +1,92 @@
+"""The solver's front door: check the input once, then search."""
+
+import math
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from opmd.catalog import Catalog
+from opmd.catalog.embedded import embedded_catalog
+from opmd.detect import as_image, as_list, find_stars, pick_stars
+from opmd.match.shapes import MOST_REFERENCES
+from opmd.solver.hint import Hint
+from opmd.solver.job import FEWEST_STARS, Job, Method
+from opmd.solver.memory import Memory
+from opmd.solver.outcome import Refusal, Solution
+from opmd.solver.search import search
+from opmd.solver.warm import warm_up
+
+_NO_HINT = Hint()
+
+
+class Solver:
+    """Matches frames to a catalogue. One solver may serve any number of cameras and threads.
+
+    `max_false_alarm` bounds the chance that a frame with no true match is reported as solved.
+    `list_size` gives the paper's experiment: lists of n stars, the hinted field, no wider search.
+    """
+
+    def __init__(
+        self,
+        catalog: str | Path | None = None,
+        *,
+        algorithm: Literal["opm-b", "opm-a"] = "opm-b",
+        max_false_alarm: float = 1e-9,
+        list_size: int | None = None,
+    ) -> None:
+        if algorithm not in ("opm-b", "opm-a"):
+            raise ValueError(f"algorithm is {algorithm!r}, but must be 'opm-b' or 'opm-a'")
+        if not 0 < max_false_alarm < 1:
+            raise ValueError(f"max_false_alarm is {max_false_alarm}, but must be between 0 and 1")
+        if list_size is not None and not FEWEST_STARS <= list_size <= MOST_REFERENCES:
+            raise ValueError(
+                f"list_size is {list_size}, but must be from {FEWEST_STARS} to {MOST_REFERENCES}"
+            )
+        self.catalog = embedded_catalog() if catalog is None else Catalog(catalog)
+        self._method = Method(
+            self.catalog, algorithm == "opm-a", math.log(max_false_alarm), list_size
+        )
+        self.warm_up()
+
+    def warm_up(self) -> None:
+        warm_up(self._method)
+
+    def solve_image(
+        self,
+        pixels: ArrayLike,
+        hint: Hint = _NO_HINT,
+        *,
+        deadline: float | None = None,
+        memory: Memory | None = None,
+        mask: NDArray[np.bool_] | None = None,
+    ) -> Solution | Refusal:
+        """Solve a 2-D array. `deadline` is a `time.monotonic()`; `mask` is true at bad pixels."""
+        image, until = as_image(np.asarray(pixels), mask), _seconds(deadline)
+        shape = image.height, image.width
+        job = Job(self._method, lambda how: find_stars(image, how, until), shape, hint, until)
+        return search(job, memory)
+
+    def solve_stars(
+        self,
+        stars: ArrayLike,
+        shape: tuple[int, int],
+        hint: Hint = _NO_HINT,
+        *,
+        deadline: float | None = None,
+        memory: Memory | None = None,
+    ) -> Solution | Refusal:
+        """Solve rows of x, y and flux, in any order, from a frame of (height, width) pixels."""
+        table = as_list(stars)
+        if len(shape) != 2 or not (shape[0] >= 1 and shape[1] >= 1):
+            raise ValueError(f"shape is {shape}, but must be (height, width) in pixels")
+        size = int(shape[0]), int(shape[1])
+        job = Job(
+            self._method, lambda how: pick_stars(table, size, how), size, hint, _seconds(deadline)
+        )
+        return search(job, memory)
+
+
+def _seconds(deadline: float | None) -> float:
+    return math.inf if deadline is None else float(deadline)
