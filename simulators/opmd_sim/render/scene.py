@@ -1,14 +1,24 @@
 """What a frame is made from: where the camera points, its optics, and the conditions."""
 
 import math
+from typing import Annotated
 
 import msgspec
 import numpy as np
 from astropy.wcs import WCS, Sip
+from msgspec import Meta
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Image = NDArray[np.float32]
+
+# The bounds are checked when a scenario is read. The upper ones keep out infinity.
+Finite = Annotated[float, Meta(ge=-1e6, le=1e6)]
+Positive = Annotated[float, Meta(gt=0, le=1e9)]
+NotNegative = Annotated[float, Meta(ge=0, le=1e9)]
+Count = Annotated[int, Meta(ge=0, le=10_000_000)]
+_Fraction = Annotated[float, Meta(ge=0, le=1)]
+_Blur = Annotated[float, Meta(ge=0, le=100)]
 
 
 class Pointing(msgspec.Struct, frozen=True, kw_only=True):
@@ -41,28 +51,28 @@ class Conditions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_field
     Charges are in electrons, and the gain is one electron a count.
     """
 
-    sky_seed: int = 0  # fixes the invented stars, every star's colour, and the hot pixels
-    faintest_mag: float = 15.0  # stars fainter than magnitude 10 are invented
-    max_sources: int = 30_000
-    passband_scatter_mag: float = 0.25
-    mag10_electrons: float = 24_000.0
-    sky_electrons: float = 160.0  # a pixel
-    gradient: float = 0.1  # the sky's change from centre to corner, as a fraction
-    vignetting: float = 0.2  # the light lost in a corner
-    cloud_mag: float = 0.0  # mean extinction, patchy: 0.3 is cirrus, 15 hides every star
-    satellites: int = 0
+    sky_seed: Count = 0  # fixes the invented stars, every star's colour, and the hot pixels
+    faintest_mag: Annotated[float, Meta(ge=-30, le=20)] = 15.0  # invented below 10
+    max_sources: Count = 30_000
+    passband_scatter_mag: Annotated[float, Meta(ge=0, le=10)] = 0.25
+    mag10_electrons: NotNegative = 24_000.0
+    sky_electrons: NotNegative = 160.0  # a pixel
+    gradient: NotNegative = 0.1  # the sky's change from centre to corner, as a fraction
+    vignetting: _Fraction = 0.2  # the light lost in a corner
+    cloud_mag: NotNegative = 0.0  # mean extinction, patchy: 0.3 is cirrus, 40 hides every star
+    satellites: Annotated[int, Meta(ge=0, le=1000)] = 0
 
-    fwhm_px: float = 2.0
-    defocus_px: float = 0.0  # the outer radius of a defocused star's ring
-    trail_px: float = 0.0  # how far the stars move during the exposure
-    trail_angle_deg: float = 0.0  # from +x towards +y
-    jitter_px: float = 0.02  # each star's own displacement by the air, per axis
+    fwhm_px: Annotated[float, Meta(ge=0.5, le=30)] = 2.0
+    defocus_px: _Blur = 0.0  # the outer radius of a defocused star's ring
+    trail_px: _Blur = 0.0  # how far the stars move during the exposure
+    trail_angle_deg: Finite = 0.0  # from +x towards +y
+    jitter_px: _Blur = 0.02  # each star's own displacement by the air, per axis
 
-    read_noise_electrons: float = 10.0
-    bias: float = 500.0
-    full_well_electrons: float = 60_000.0
+    read_noise_electrons: NotNegative = 10.0
+    bias: NotNegative = 500.0
+    full_well_electrons: Positive = 60_000.0
     blooming: bool = False
-    hot_pixels: int = 50
+    hot_pixels: Count = 50
 
 
 def true_wcs(pointing: Pointing, optics: Optics) -> WCS:

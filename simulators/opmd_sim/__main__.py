@@ -1,0 +1,3 @@
+from opmd_sim.cli import main
+
+main()
