@@ -1,3 +1,4 @@
+import fcntl
 import os
 from pathlib import Path
 
@@ -15,3 +16,26 @@ def test_data():
     if not folder:
         pytest.skip("set OPMD_TEST_DATA to the folder that holds frames/ and headers/")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def tycho2_index():
+    """Debian's deepest Tycho-2 index file for astrometry.net."""
+    found = sorted(Path("/usr/share/astrometry").glob("index-tycho2-07.*fits"))
+    if not found:
+        pytest.skip("install Debian's astrometry-data-tycho2-07")
+    return found[0]
+
+
+@pytest.fixture(scope="session")
+def tycho2_catalog(tycho2_index, tmp_path_factory):
+    """The path of a catalogue built from it, once for all the workers of a run."""
+    from opmd.catalog.build import build_catalog
+
+    folder = tmp_path_factory.getbasetemp()
+    folder = folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder
+    with (folder / "tycho2.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not (folder / "tycho2.cat").exists():
+            build_catalog([tycho2_index], folder / "tycho2.cat")
+    return folder / "tycho2.cat"

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 import opmd
+from opmd.cli import catalog
 
 app = typer.Typer(
     help="Closed-loop telescope pointing: frames in, offsets out.",
@@ -27,6 +28,9 @@ def _options(
     ] = False,
 ) -> None:
     pass
+
+
+app.add_typer(catalog.app, name="catalog")
 
 
 def main() -> None:

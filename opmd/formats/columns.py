@@ -43,11 +43,11 @@ class Wanted:
     def not_found(self, seen: str) -> FormatError:
         shown = seen if len(seen) <= 60 else seen[:60] + "..."
         return FormatError(
-            f"no columns named {' and '.join(self.required)} were found (it has {shown!r}): "
+            f"no columns named {', '.join(self.required)} were found (it has {shown!r}): "
             f"a table needs a header row such as {self.example}"
         )
 
 
 def _plain(name: str) -> str:
-    """A column's name without its case, punctuation and bracketed unit."""
-    return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", name[:100].lower())
+    """A column's name without its case, punctuation and bracketed unit, unless hours or radians."""
+    return re.sub(r"[(\[](?!h|rad).*[)\]]|[\W_]", "", name[:100].lower())

@@ -50,11 +50,18 @@ def _lines(stream: BinaryIO) -> Iterator[_Line]:
     """The lines that are not blank, with their numbers."""
     # Only names and numbers are read, so a legacy code page elsewhere in a row does no harm.
     reader = io.TextIOWrapper(stream, detect_encoding(peek(stream, 4)), errors="replace")
-    for number, text in enumerate(iter(lambda: reader.readline(_MAX_LINE_CHARACTERS), ""), 1):
-        if "\0" in text or len(text) == _MAX_LINE_CHARACTERS:
-            raise FormatError(f"line {number} is not text: the file is damaged or of another type")
-        if text := text.rstrip("\n\x1a").strip(" \ufeff"):
-            yield number, text
+    try:
+        for number, text in enumerate(iter(lambda: reader.readline(_MAX_LINE_CHARACTERS), ""), 1):
+            if "\0" in text or len(text) == _MAX_LINE_CHARACTERS:
+                raise FormatError(
+                    "the file is damaged, or of a type that opmd does not read: "
+                    "it is not FITS, PNG, JPEG, TIFF or a table"
+                )
+            if text := text.rstrip("\n\x1a").strip(" \ufeff"):
+                yield number, text
+    finally:
+        if not stream.closed:
+            reader.detach()  # or it would close a stream that is not its own
 
 
 def _split(text: str, delimiter: str) -> list[str]:

@@ -37,23 +37,19 @@ def read_table(stream: BinaryIO, wanted: Wanted) -> Table:
     return read_delimited(stream, wanted)
 
 
-def fits_chunks(stream: BinaryIO, unit: Unit, columns: Mapping[str, int]) -> Iterator[Chunk]:
-    """Some columns of a FITS table. astropy is shown each run of rows as a table of its own."""
-    rows, row_bytes = unit.cards.count("NAXIS2"), unit.cards.count("NAXIS1", most=_CHUNK_BYTES)
-    step = min(CHUNK_ROWS, _CHUNK_BYTES // max(row_bytes, 1))
+def fits_rows(stream: BinaryIO, unit: Unit, columns: Mapping[str, int], rows: range) -> Chunk:
+    """Some rows and columns of a FITS table, which astropy is shown as a table of their own."""
+    row_bytes = unit.cards.count("NAXIS1", most=_CHUNK_BYTES)
     kind = fits.TableHDU if unit.cards.string("XTENSION") == "TABLE" else fits.BinTableHDU
-    for first in range(0, rows, step):
-        count = min(step, rows - first)
-        stream.seek(unit.data_start + first * row_bytes)
-        data = read_exactly(stream, count * row_bytes)
-        with decoding("FITS table"):
-            header = fits.Header.fromstring(unit.cards.text)
-            header.update(NAXIS2=count, PCOUNT=0)
-            header.remove("THEAP", ignore_missing=True)
-            padding = bytes(-len(data) % BLOCK_BYTES)
-            table = kind.fromstring(header.tostring().encode() + data + padding).data
-            chunk = {role: _floats(table.field(index)) for role, index in columns.items()}
-        yield chunk
+    stream.seek(unit.data_start + rows.start * row_bytes)
+    data = read_exactly(stream, len(rows) * row_bytes)
+    with decoding("FITS table"):
+        header = fits.Header.fromstring(unit.cards.text)
+        header.update(NAXIS2=len(rows), PCOUNT=0)
+        header.remove("THEAP", ignore_missing=True)
+        padding = bytes(-len(data) % BLOCK_BYTES)
+        table = kind.fromstring(header.tostring().encode() + data + padding).data
+        return {role: _floats(table.field(index)) for role, index in columns.items()}
 
 
 @contextmanager
@@ -79,10 +75,16 @@ def _read_fits(stream: BinaryIO, wanted: Wanted) -> Table:
                 names={role: alias for role, (alias, _) in found.items()},
                 remarks=unit.cards.text + primary,
                 is_fits=True,
-                chunks=fits_chunks(stream, unit, {role: at for role, (_, at) in found.items()}),
+                chunks=_fits_chunks(stream, unit, {role: at for role, (_, at) in found.items()}),
             )
         seen += names
     raise wanted.not_found(",".join(seen) or "no table")
+
+
+def _fits_chunks(stream: BinaryIO, unit: Unit, columns: Mapping[str, int]) -> Iterator[Chunk]:
+    rows = range(unit.cards.count("NAXIS2"))
+    step = max(1, min(CHUNK_ROWS, _CHUNK_BYTES // max(1, unit.cards.count("NAXIS1"))))
+    return (fits_rows(stream, unit, columns, rows[first : first + step]) for first in rows[::step])
 
 
 def _read_votable(stream: BinaryIO, wanted: Wanted) -> Table:

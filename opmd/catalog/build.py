@@ -1,0 +1,135 @@
+"""Build a deeper catalogue: read the sources, add the embedded stars, merge twins, write."""
+
+import math
+import tempfile
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from opmd.catalog.embedded import EPOCH_YEAR, embedded_stars
+from opmd.catalog.file import MAGIC, Catalog, CatalogError
+from opmd.catalog.merge import MAX_REACH_ARCSEC, merge
+from opmd.catalog.sources import DATED_STAR, read_source
+from opmd.catalog.spool import Spool
+from opmd.catalog.write import STAR, Progress, Stars, no_progress, write_catalog
+from opmd.formats.streams import FormatError, decompressed, explained
+
+_ZONES = 3600  # of declination, which is how the sky is cut into pieces that fit in memory
+_MARGIN_ZONES = math.ceil(MAX_REACH_ARCSEC / 3600 / 180 * _ZONES)
+_NAMED_SOURCES = 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tally:
+    rows: int  # in the sources
+    unusable: int  # of those, without a position or a magnitude
+    embedded: int
+    written: int
+
+    @property
+    def duplicates(self) -> int:
+        return self.rows - self.unusable + self.embedded - self.written
+
+
+def build_catalog(
+    sources: Sequence[Path],
+    output: Path,
+    *,
+    epoch_year: float | None = None,
+    progress: Progress = no_progress,
+) -> Tally:
+    """Write `output`, or raise `CatalogError` and leave it as it was.
+
+    `epoch_year` dates the positions of tables that have no epoch column.
+    """
+    _check_paths(sources, output)
+    with tempfile.TemporaryFile(dir=output.parent) as scratch:
+        zones = Spool(scratch, DATED_STAR, _ZONES)
+        rows = usable = 0
+        for stars, count in _read_all(sources, epoch_year, progress):
+            zones.add(stars, _zone(stars))
+            rows, usable = rows + count, usable + len(stars)
+        embedded = _dated(embedded_stars())
+        zones.add(embedded, _zone(embedded))
+        write_catalog(
+            output,
+            _merged(zones, progress),
+            epoch_year=EPOCH_YEAR,
+            description=_describe(sources),
+            progress=progress,
+        )
+    written = Catalog(output).header.count
+    return Tally(rows=rows, unusable=rows - usable, embedded=len(embedded), written=written)
+
+
+def _check_paths(sources: Sequence[Path], output: Path) -> None:
+    """Find now what would otherwise end a long build, or lose a file."""
+    for source in sources:
+        if not source.is_file():
+            raise CatalogError(f"{source}: there is no such file")
+    if not output.parent.is_dir():
+        raise CatalogError(f"the folder {output.parent} does not exist: create it first")
+    if output.exists() and not (output.is_file() and _is_replaceable(output)):
+        raise CatalogError(f"{output} exists and is not an opmd catalogue: choose another output")
+
+
+def _is_replaceable(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(len(MAGIC)) in (MAGIC, b"")
+
+
+def _read_all(
+    sources: Sequence[Path], epoch_year: float | None, progress: Progress
+) -> Iterator[tuple[Stars, int]]:
+    total, done = sum(source.stat().st_size for source in sources), 0
+    for source in sources:
+        try:
+            for stars, rows, position in _read_one(source, epoch_year):
+                progress("Reading", (done + position) / total)
+                yield stars, rows
+        except FormatError as error:
+            raise CatalogError(f"{source}: {error}") from None
+        done += source.stat().st_size
+    progress("Reading", 1.0)
+
+
+def _read_one(source: Path, epoch_year: float | None) -> Iterator[tuple[Stars, int, int]]:
+    usable = 0
+    with explained(), source.open("rb") as file, decompressed(file) as stream:
+        if _is_replaceable(source) and source.stat().st_size:
+            raise FormatError("this is an opmd catalogue already: give the files it was built from")
+        for stars, rows in read_source(stream, epoch_year):
+            usable += len(stars)
+            yield stars, rows, file.tell()
+    if not usable:
+        raise FormatError("no row has both a position and a magnitude")
+
+
+def _dated(stars: Stars) -> Stars:
+    dated = np.zeros(len(stars), DATED_STAR)
+    dated[list(STAR.fields or ())] = stars
+    dated["year"] = EPOCH_YEAR
+    return dated
+
+
+def _zone(stars: Stars) -> NDArray[np.int64]:
+    return np.minimum(((stars["dec_deg"] + 90) * (_ZONES / 180)).astype(np.int64), _ZONES - 1)
+
+
+def _merged(zones: Spool, progress: Progress) -> Iterator[Stars]:
+    for piece in zones.ranges():
+        stars = merge(zones.read(piece.start - _MARGIN_ZONES, piece.stop + _MARGIN_ZONES))
+        zone = _zone(stars)
+        inside = stars[(piece.start <= zone) & (zone < piece.stop)]
+        yield inside[list(STAR.fields or ())].astype(STAR)
+        progress("Merging", zones.counts[: piece.stop].sum() / zones.counts.sum())
+
+
+def _describe(sources: Sequence[Path]) -> str:
+    names = [source.name.encode(errors="replace").decode() for source in sources[:_NAMED_SOURCES]]
+    if len(sources) > _NAMED_SOURCES:
+        names.append(f"{len(sources) - _NAMED_SOURCES} more")
+    return f"{', '.join(names)} and the embedded stars"

@@ -1,0 +1,124 @@
+"""`opmd catalog build` and `opmd catalog info`."""
+
+import json
+import sys
+from contextlib import nullcontext
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from opmd.cli.errors import clear_errors
+from opmd.cli.progress import progress_bars, progress_lines
+from opmd.printing import printable
+
+if TYPE_CHECKING:
+    from opmd.catalog import Catalog
+    from opmd.catalog.depth import Coverage
+
+app = typer.Typer(help="Make and inspect deeper star catalogues.", no_args_is_help=True)
+
+
+@app.command()
+def build(
+    sources: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="SOURCE...",
+            help="astrometry.net index files, and Gaia or VizieR tables: CSV, ECSV, VOTable, FITS.",
+        ),
+    ],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The catalogue to write.")],
+    epoch: Annotated[
+        float | None,
+        typer.Option(
+            min=1800,
+            max=2200,
+            metavar="YEAR",
+            help="The epoch of tables that state none.",
+            show_default="2016, or 2000 for RAJ2000",
+        ),
+    ] = None,
+) -> None:
+    """Make a catalogue for narrow fields, from these sources and the embedded bright stars."""
+    from opmd.catalog.build import build_catalog
+
+    display = progress_bars() if sys.stderr.isatty() else nullcontext(progress_lines())
+    with clear_errors(), display as progress:
+        tally = build_catalog(sources, output, epoch_year=epoch, progress=progress)
+    print(
+        f"Wrote {tally.written:,} stars to {printable(str(output))}: {tally.rows:,} rows and "
+        f"{tally.embedded:,} embedded stars, less {tally.duplicates:,} duplicates and "
+        f"{tally.unusable:,} rows without a position or a magnitude."
+    )
+
+
+@app.command()
+def info(
+    path: Annotated[
+        Path | None, typer.Argument(help="A catalogue.", show_default="the embedded one")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Say what a catalogue holds, and how narrow a field it serves."""
+    from opmd.catalog import Catalog
+    from opmd.catalog.depth import coverage
+    from opmd.catalog.embedded import embedded_catalog
+
+    with clear_errors():
+        catalog = Catalog(path) if path else embedded_catalog()
+    fields = coverage(catalog)
+    print(_as_json(catalog, fields) if as_json else _as_text(catalog, fields))
+
+
+def _narrowest(fields: "list[Coverage]") -> tuple[int | None, int | None]:
+    """The side of the narrowest field served anywhere, and where the catalogue has its stars."""
+    from opmd.catalog.depth import ENOUGH_FIELDS
+
+    return (
+        next((field.side_arcmin for field in fields if field.anywhere >= ENOUGH_FIELDS), None),
+        next((field.side_arcmin for field in fields if field.at_its_stars >= ENOUGH_FIELDS), None),
+    )
+
+
+def _as_json(catalog: "Catalog", fields: "list[Coverage]") -> str:
+    header = catalog.header
+    return json.dumps(
+        {
+            "path": str(catalog.path),
+            "description": header.description,
+            "stars": header.count,
+            "faintest_mag": header.faintest_mag,
+            "epoch_year": header.epoch_year,
+            "has_motions": header.has_motions,
+            "narrowest_field_arcmin": _narrowest(fields)[0],
+            "fields": [asdict(field) for field in fields],
+        }
+    )
+
+
+def _as_text(catalog: "Catalog", fields: "list[Coverage]") -> str:
+    from opmd.catalog.depth import ENOUGH_STARS
+
+    header, (anywhere, at_stars) = catalog.header, _narrowest(fields)
+    serves = f"fields down to {anywhere}′ on a side" if anywhere else "no field on the whole sky"
+    if at_stars and at_stars != anywhere:
+        serves += f", and {at_stars}′ where most of its stars are"
+    motions = "with" if header.has_motions else "without"
+    shown = [
+        f"{field.side_arcmin:>5}′ {field.anywhere:>9.0%} {field.at_its_stars:>13.0%}"
+        for field in fields
+        if field.at_its_stars >= 0.01 and field.side_arcmin <= (anywhere or field.side_arcmin)
+    ]
+    lines = [
+        f"{catalog.path} ({catalog.path.stat().st_size / 1e6:,.0f} MB)",
+        f"Made from {header.description}.",
+        f"{header.count:,} stars, the faintest of magnitude {header.faintest_mag:.1f}, "
+        f"at epoch {header.epoch_year:g}, {motions} proper motions.",
+        f"It serves {serves}.",
+        "",
+        f"Share of square fields that hold {ENOUGH_STARS} stars or more:",
+        "  Side  Anywhere  At its stars",
+    ]
+    return "\n".join(map(printable, lines + shown))
