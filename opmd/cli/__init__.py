@@ -6,6 +6,10 @@ import typer
 
 import opmd
 from opmd.cli import catalog
+from opmd.cli.keygen import keygen
+from opmd.cli.listen import listen
+from opmd.cli.run import run
+from opmd.cli.status import status
 
 app = typer.Typer(
     help="Closed-loop telescope pointing: frames in, offsets out.",
@@ -30,6 +34,10 @@ def _options(
     pass
 
 
+app.command()(run)
+app.command()(listen)
+app.command()(status)
+app.command()(keygen)
 app.add_typer(catalog.app, name="catalog")
 
 

@@ -1,10 +1,12 @@
 """CURVE keys, in ZeroMQ's certificate files as `opmd keygen` writes them."""
 
+import os
 import struct
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
 
+import zmq
 from zmq.utils import z85
 
 _KEY_LENGTH = 40
@@ -23,6 +25,25 @@ class Keys:
         """From the daemon's `.key` file and the client's own `.key_secret` file."""
         public, secret = read_key_pair(Path(client_key))
         return cls(server_public=read_public_key(Path(server_key)), public=public, secret=secret)
+
+
+def write_key_pair(name: Path) -> tuple[Path, Path]:
+    """Make `name`.key and `name`.key_secret. Unlike pyzmq's, the secret is never world-readable."""
+    paths = Path(f"{name}.key"), Path(f"{name}.key_secret")
+    for path in paths:
+        if path.exists():
+            raise ValueError(f"{path} exists: choose another name, or delete the old key first")
+    public, secret = (key.decode() for key in zmq.curve_keypair())
+    text = f'metadata\ncurve\n    public-key = "{public}"\n'
+    name.parent.mkdir(parents=True, exist_ok=True)
+    _create(paths[1], f'{text}    secret-key = "{secret}"\n', 0o600)
+    _create(paths[0], text, 0o644)
+    return paths
+
+
+def _create(path: Path, text: str, mode: int) -> None:
+    with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "w") as file:
+        file.write(text)
 
 
 def read_public_key(path: Path) -> bytes:

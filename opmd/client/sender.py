@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import TYPE_CHECKING, Any, TypedDict, Unpack, get_args
 
-import msgspec
 import zmq
 
 from opmd.client.connection import Connection
 from opmd.client.keys import Keys
 from opmd.protocol import Endpoints, FrameHeader, format_time
+from opmd.protocol.fields import encode
 from opmd.protocol.frame import Dtype
 from opmd.sky import Coords
 
@@ -83,7 +83,7 @@ class FrameSender(Connection):
     ) -> str:
         """Send rows of x, y and flux, found in a frame of `shape` (height, width)."""
         layout = {"encoding": "stars", "width": shape[1], "height": shape[0]}
-        return self._send(layout, fields, _encode(stars))
+        return self._send(layout, fields, encode(stars))
 
     def send_parts(self, parts: Sequence[bytes | memoryview]) -> None:
         """Send a message as it is, unchecked."""
@@ -103,19 +103,10 @@ class FrameSender(Connection):
         if isinstance(time := fields.get("time"), datetime):
             given["time"] = format_time(time)
         header = FrameHeader(camera=self.camera, **given)
-        self.send_parts([_encode(header), payload])
+        self.send_parts([encode(header), payload])
         return header.frame_id
 
     def _prepare(self, socket: zmq.Socket[bytes]) -> None:
         socket.immediate = True
         socket.sndhwm = 2
         socket.sndtimeo = round(self._timeout_s * 1000)
-
-
-def _from_numpy(value: Any) -> Any:
-    if not hasattr(value, "tolist"):
-        raise TypeError(f"cannot send a {type(value).__name__}: give a number or a string")
-    return value.tolist()
-
-
-_encode = msgspec.json.Encoder(enc_hook=_from_numpy).encode

@@ -31,11 +31,9 @@ def answer(
     no goto if the mount's position is unknown. The caller adds `run_id`, `seq` and `latency_ms`.
     """
     if not outcome:
-        refusal: Any = outcome
-        return unsolved(header, received, refusal.status, refusal.reason, refusal.timing_ms)
-    solution: Any = outcome
+        return unsolved(header, received, outcome.status, outcome.reason, outcome.timing_ms)
     coords, start = header.coords or "icrs", header.start or received
-    icrs = sky.radec_to_vector(solution.ra_deg, solution.dec_deg)
+    icrs = sky.radec_to_vector(outcome.ra_deg, outcome.dec_deg)
     solved = sky.convert(icrs, "icrs", coords, start)
     ra_deg, dec_deg = sky.vector_to_radec(solved)
     target = _choose_target(header, standing_target, start)
@@ -46,7 +44,7 @@ def answer(
         mount_ra_deg=header.ra_deg,
         mount_dec_deg=header.dec_deg,
         **_echo(header, received),
-        **_evidence(solution),
+        **_evidence(outcome),
         **(_correction(solved, target, header) if target else {}),
     )
 

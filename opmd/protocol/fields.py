@@ -1,7 +1,7 @@
-"""What the messages have in common: bounded field types, times, and decoding."""
+"""What the messages have in common: bounded field types, times, and JSON."""
 
 from datetime import UTC, datetime
-from typing import Annotated, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import msgspec
 from msgspec import Meta
@@ -44,6 +44,15 @@ def format_time(time: datetime) -> str:
 def require_pair(ra_deg: float | None, dec_deg: float | None, prefix: str = "") -> None:
     if (ra_deg is None) != (dec_deg is None):
         raise ProtocolError(f"give both `{prefix}ra_deg` and `{prefix}dec_deg`")
+
+
+def _from_numpy(value: Any) -> Any:
+    if not hasattr(value, "tolist"):
+        raise TypeError(f"cannot send a {type(value).__name__}: give a number or a string")
+    return value.tolist()
+
+
+encode = msgspec.json.Encoder(enc_hook=_from_numpy).encode
 
 
 def decode(decoder: msgspec.json.Decoder[T], data: bytes | memoryview, what: str) -> T:

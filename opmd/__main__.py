@@ -1,0 +1,3 @@
+from opmd.cli import main
+
+main()

@@ -1,0 +1,153 @@
+"""Every setting, with its default and its bounds. docs/settings.md says what each is for."""
+
+import math
+import os
+from pathlib import Path
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta, field
+
+from opmd.config import addresses
+from opmd.config.yaml_file import load_yaml
+from opmd.protocol import UNKNOWN_CAMERA, Endpoints
+
+MEGABYTE = 1_000_000
+_MAX_NAME_BYTES = 64
+
+_Positive = Annotated[float, Meta(ge=1e-3, le=1e6)]
+_Count = Annotated[int, Meta(ge=0, le=1_000_000)]
+_Budget = Annotated[float, Meta(ge=1, le=600_000)]
+
+
+class CameraSettings(msgspec.Struct, frozen=True, kw_only=True):
+    focal_length_mm: _Positive | None = None
+    pixel_size_um: _Positive | None = None
+    scale_arcsec_px: _Positive | None = None
+    pixel_aspect: Annotated[float, Meta(ge=0.5, le=2)] = 1.0
+    search_radius_deg: Annotated[float, Meta(ge=0, le=180)] = 10.0
+    algorithm: Literal["opm-b", "opm-a"] = "opm-b"
+    max_false_alarm: Annotated[float, Meta(gt=0, le=1e-3)] = 1e-9
+    budget_ms: _Budget | None = None
+    catalog: Path | None = None
+    mask: Path | None = None
+
+    def __post_init__(self) -> None:
+        if self.scale_arcsec_px and self.focal_length_mm:
+            raise ValueError("give `focal_length_mm` or `scale_arcsec_px`, not both")
+        for key in () if self.scale_arcsec_px else ("focal_length_mm", "pixel_size_um"):
+            if getattr(self, key) is None:
+                raise ValueError(f"`{key}` is missing (or give `scale_arcsec_px` instead)")
+        if not 1e-3 <= (scale := self.unbinned_scale_arcsec_px) <= 1500:
+            raise ValueError(f"no camera has {scale:g}″ pixels: check the units of these settings")
+
+    @property
+    def unbinned_scale_arcsec_px(self) -> float:
+        if self.scale_arcsec_px:
+            return self.scale_arcsec_px
+        assert self.pixel_size_um
+        assert self.focal_length_mm
+        return 3600 * math.degrees(self.pixel_size_um / 1000 / self.focal_length_mm)
+
+
+class LimitSettings(msgspec.Struct, frozen=True, kw_only=True):
+    message_mb: _Positive = 640.0  # 150 megapixels of float32
+    queue_mb: _Positive = 1280.0
+    megapixels: _Positive = 400.0
+    stars: Annotated[int, Meta(ge=1, le=10_000_000)] = 200_000
+
+
+class JournalSettings(msgspec.Struct, frozen=True, kw_only=True):
+    keep_nights: _Count = 60
+    max_mb: _Positive = 5000.0
+
+
+class FailedFrameSettings(msgspec.Struct, frozen=True, kw_only=True):
+    keep: _Count = 10
+    max_mb: _Positive = 500.0
+
+
+class SecuritySettings(msgspec.Struct, frozen=True, kw_only=True):
+    server_key: Path | None = None
+    allowed_clients: tuple[Path, ...] = ()
+    allow_insecure: bool = False
+
+    def __post_init__(self) -> None:
+        if bool(self.server_key) != bool(self.allowed_clients):
+            raise ValueError("CURVE needs both `server_key` and `allowed_clients`")
+
+
+class MetricsSettings(msgspec.Struct, frozen=True, kw_only=True):
+    port: Annotated[int, Meta(ge=1, le=65535)] | None = None
+    address: str = "127.0.0.1"
+
+
+class LogSettings(msgspec.Struct, frozen=True, kw_only=True):
+    level: Literal["debug", "info", "warning", "error"] = "info"
+    format: Literal["auto", "text", "json"] = "auto"
+
+
+def _default_state_dir() -> Path:
+    if granted := os.environ.get("STATE_DIRECTORY"):
+        return Path(granted.split(":")[0])
+    return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "opmd"
+
+
+class Settings(msgspec.Struct, frozen=True, kw_only=True):
+    endpoints: Endpoints = Endpoints()
+    budget_ms: _Budget = 100.0
+    state_dir: Path = field(default_factory=_default_state_dir)
+    catalog: Path | None = None
+    cameras: dict[str, CameraSettings]
+    limits: LimitSettings = LimitSettings()
+    journal: JournalSettings = JournalSettings()
+    failed_frames: FailedFrameSettings = FailedFrameSettings()
+    security: SecuritySettings = SecuritySettings()
+    metrics: MetricsSettings = MetricsSettings()
+    log: LogSettings = LogSettings()
+
+    def __post_init__(self) -> None:
+        if not self.cameras:
+            raise ValueError("`cameras` is empty: name at least one")
+        for name in self.cameras:
+            _check_camera_name(name)
+        _check_endpoints(self.endpoints, self.security)
+        if not (addresses.is_loopback(self.metrics.address) or self.security.allow_insecure):
+            raise ValueError(
+                "`metrics.address` is not loopback, and metrics have no encryption: "
+                "use 127.0.0.1, or set `security.allow_insecure: true`"
+            )
+
+    def endpoints_for_clients(self) -> Endpoints:
+        bound = msgspec.structs.asdict(self.endpoints)
+        return Endpoints(**{key: addresses.for_connecting(value) for key, value in bound.items()})
+
+
+def load_settings(path: str | Path) -> Settings:
+    """Raises `ConfigError`, which names the file, the key and the remedy."""
+    return load_yaml(Path(path), Settings)
+
+
+def _check_camera_name(name: str) -> None:
+    plain = name.isprintable() and "/" not in name and name != UNKNOWN_CAMERA
+    if not (plain and 0 < len(name.encode()) <= _MAX_NAME_BYTES):
+        raise ValueError(
+            f"`cameras`: {name!r} cannot name a camera, as the name becomes part of a topic: "
+            f"use up to {_MAX_NAME_BYTES} bytes of text, without '/' and other than '_'"
+        )
+
+
+def _check_endpoints(endpoints: Endpoints, security: SecuritySettings) -> None:
+    taken: dict[str, str] = {}
+    for key, endpoint in msgspec.structs.asdict(endpoints).items():
+        said = f"`endpoints.{key}` is {endpoint!r}"
+        if not addresses.is_valid(endpoint):
+            raise ValueError(f"{said}: write tcp://ADDRESS:PORT or ipc://PATH")
+        if (first := taken.setdefault(endpoint, key)) != key:
+            raise ValueError(f"{said}, as is `endpoints.{first}`: each needs its own")
+        if not (addresses.is_local(endpoint) or security.server_key or security.allow_insecure):
+            raise ValueError(
+                f"{said}, which other machines can reach: set `security.server_key` and "
+                "`security.allowed_clients` for CURVE (see `opmd keygen`), "
+                "or opt out with `security.allow_insecure: true`"
+            )

@@ -1,0 +1,138 @@
+"""A YAML file read into a msgspec Struct, with errors that name the key and the remedy."""
+
+import difflib
+import re
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+import yaml
+from msgspec import inspect
+
+from opmd.printing import describe
+from opmd.text import decode_text
+
+MAX_FILE_BYTES = 1_000_000
+
+T = TypeVar("T")
+
+
+class ConfigError(ValueError):
+    """A settings file is missing, unreadable or wrong."""
+
+
+def load_yaml(path: Path, kind: type[T]) -> T:
+    """Read `path` as a `kind`. Paths in it are relative to its own folder."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise ConfigError(describe(error)) from None
+    try:
+        if len(data) > MAX_FILE_BYTES:
+            raise ConfigError("this is too large for a settings file")
+        return parse_yaml(decode_text(data), kind, path.absolute().parent)
+    except ValueError as error:
+        raise ConfigError(f"{path}: {error}") from None
+
+
+def parse_yaml(text: str, kind: type[T], folder: Path) -> T:
+    tree = _parse(text)
+    if not isinstance(tree, dict):
+        raise ConfigError("expected lines of `key: value`" if tree else "the file is empty")
+    settings: T = _convert(tree, inspect.type_info(kind), kind, "", folder)
+    return settings
+
+
+class _Loader(yaml.SafeLoader):
+    """Refuses a repeated key, where YAML readers let the last one win in silence."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key, _ in node.value if isinstance(node, yaml.MappingNode) else ():
+            if isinstance(key, yaml.ScalarNode):
+                if key.value in seen:
+                    raise yaml.MarkedYAMLError(
+                        None, None, f"`{key.value}` is repeated", key.start_mark
+                    )
+                seen.add(key.value)
+                if key.value != "<<":
+                    key.tag = self.DEFAULT_SCALAR_TAG  # a camera may be called 007, or `on`
+        return super().construct_mapping(node, deep)
+
+
+def _parse(text: str) -> object:
+    try:
+        return yaml.load(text, _Loader)
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        advice = "a title or remark starts with #, and indentation is by spaces"
+        raise ConfigError(f"line {line}: {error.problem} ({advice})") from None
+    except Exception as error:  # PyYAML lets many built-in errors out, for a bad date or tag
+        raise ConfigError(f"this is not YAML: {' '.join(str(error).split())}") from None
+
+
+def _convert(value: object, info: inspect.Type, kind: Any, key: str, folder: Path) -> Any:
+    """msgspec's own conversion, taken a key at a time so that an error can give the whole path."""
+    if isinstance(info, inspect.StructType) and isinstance(value, dict | None):
+        return _convert_section(value or {}, info, key, folder)
+    if isinstance(info, inspect.DictType) and isinstance(value, dict):
+        item = info.value_type
+        if isinstance(item, inspect.StructType):
+            return {
+                str(name): _convert(entry, item, item.cls, f"{key}.{name}", folder)
+                for name, entry in value.items()
+            }
+    try:
+        # Not strict, because YAML 1.1 reads 1e-9 as text.
+        return msgspec.convert(value, kind, strict=False, dec_hook=partial(_path, folder))
+    except (ValueError, OverflowError) as error:
+        raise ConfigError(f"`{key}` {_complaint(value, error)}") from None
+
+
+def _convert_section(
+    section: dict[Any, Any], info: inspect.StructType, key: str, folder: Path
+) -> Any:
+    prefix = f"{key}." if key else ""
+    kinds = {field.name: field.type for field in msgspec.structs.fields(info.cls)}
+    for name in section:
+        if name not in kinds:
+            raise ConfigError(
+                f"`{prefix}{name}` is not a setting: {_suggest(str(name), list(kinds))}"
+            )
+    values = {}
+    for field in info.fields:
+        name = field.name
+        if name in section:
+            values[name] = _convert(section[name], field.type, kinds[name], prefix + name, folder)
+        elif field.required:
+            raise ConfigError(f"`{prefix}{name}` is missing")
+    try:
+        return info.cls(**values)
+    except ValueError as error:
+        raise ConfigError(f"`{key}`: {error}" if key else str(error)) from None
+
+
+def _path(folder: Path, kind: type, value: object) -> Path:
+    if not isinstance(value, str) or not value or "\0" in value:
+        raise ValueError("expected a path")
+    try:
+        return folder / Path(value).expanduser()
+    except RuntimeError:
+        raise ValueError("there is no such home folder") from None
+
+
+def _suggest(name: str, known: list[str]) -> str:
+    close = difflib.get_close_matches(name.lower(), known, n=1)
+    return f"did you mean `{close[0]}`?" if close else f"choose from {', '.join(known)}"
+
+
+def _complaint(value: object, error: Exception) -> str:
+    shown = (
+        "a list" if isinstance(value, list) else "a section" if isinstance(value, dict) else None
+    )
+    problem = str(error)[:1].lower() + str(error)[1:]
+    if isinstance(value, str) and re.fullmatch(r"-?\d+,\d+", value):
+        problem = "write numbers with a decimal point, not a comma"
+    return f"is {shown or ('empty' if value is None else repr(value)[:80])}: {problem}"

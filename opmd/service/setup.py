@@ -1,0 +1,59 @@
+"""A settings file with every file it names opened: all that can fail before the daemon listens."""
+
+import io
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from operator import attrgetter
+from pathlib import Path
+
+import numpy as np
+from astropy.io import fits
+
+from opmd import sky
+from opmd.config import ConfigError, Settings, load_settings
+from opmd.frames import read_frame
+from opmd.service.camera import Camera, load_cameras
+from opmd.service.metrics import import_prometheus
+from opmd.service.security import Keyring, load_keyring
+
+_FIXED_AT_START = ("endpoints", "state_dir", "metrics", "limits.message_mb")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setup:
+    path: Path
+    settings: Settings
+    cameras: dict[str, Camera]
+    keyring: Keyring | None
+
+    def reloaded(self) -> "Setup":
+        """The file as it is now, ready to use. Raises `ConfigError` if it cannot take over."""
+        new = load_setup(self.path, load_settings(self.path))
+        changed = [
+            key
+            for key in _FIXED_AT_START
+            if attrgetter(key)(new.settings) != attrgetter(key)(self.settings)
+        ]
+        if (new.keyring and new.keyring.secret) != (self.keyring and self.keyring.secret):
+            changed.append("security.server_key")
+        if changed:
+            raise ConfigError(f"{self.path}: `{changed[0]}` cannot change on a reload: restart")
+        return new
+
+
+def load_setup(path: Path, settings: Settings) -> Setup:
+    try:
+        if settings.metrics.port:
+            import_prometheus()
+        keyring = load_keyring(settings.security)
+        return Setup(path=path, settings=settings, cameras=load_cameras(settings), keyring=keyring)
+    except ConfigError as error:
+        raise ConfigError(f"{path}: {error}") from None
+
+
+def rehearse() -> None:
+    """Load what FITS and JNow frames need, so that the first does not pay for the imports."""
+    sky.icrs_to_jnow((1.0, 0.0, 0.0), datetime.now(UTC))
+    for kind in (fits.PrimaryHDU, fits.CompImageHDU):
+        kind(np.zeros((8, 8), np.uint16)).writeto(file := io.BytesIO())
+        read_frame(file.getvalue())

@@ -1,0 +1,66 @@
+"""The three sockets that the daemon binds."""
+
+import errno
+
+import zmq
+
+from opmd.config import ConfigError, Settings
+from opmd.config.addresses import for_binding
+from opmd.config.settings import MEGABYTE
+from opmd.service.security import Doorkeeper, Keyring
+
+_SUBSCRIBER_BACKLOG = 10_000
+_LINGER_MS = 1000
+
+
+class Sockets:
+    def __init__(self, settings: Settings, keyring: Keyring | None) -> None:
+        self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+        self.doorkeeper = keyring and Doorkeeper(self._context, keyring)
+        self.frames = self._context.socket(zmq.PULL)
+        self.offsets = self._context.socket(zmq.XPUB)
+        self.control = self._context.socket(zmq.ROUTER)
+
+        # ZeroMQ keeps the oldest messages and has no limit in bytes, so let it keep almost none.
+        self.frames.rcvhwm = 1
+        # A part above MAXMSGSIZE drops its connection in silence. One a little too large should
+        # get its `rejected` instead.
+        self.frames.maxmsgsize = round((2 * settings.limits.message_mb + 64) * MEGABYTE)
+        self.control.maxmsgsize = self.offsets.maxmsgsize = MEGABYTE
+        self.control.rcvhwm = self.control.sndhwm = 16
+        self.offsets.sndhwm = _SUBSCRIBER_BACKLOG
+        self.offsets.setsockopt(zmq.XPUB_VERBOSE, 1)
+        self.frames.linger = self.control.linger = 0
+        self.offsets.linger = _LINGER_MS
+        try:
+            for name in ("frames", "control", "offsets"):
+                self._bind(getattr(self, name), name, getattr(settings.endpoints, name))
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        for socket in (self.frames, self.offsets, self.control):
+            socket.close()
+        if self.doorkeeper:
+            self.doorkeeper.close()
+        self._context.term()
+
+    def _bind(self, socket: zmq.Socket[bytes], name: str, endpoint: str) -> None:
+        socket.ipv6 = "[" in endpoint
+        socket.tcp_keepalive = 1
+        if self.doorkeeper:
+            self.doorkeeper.guard(socket)
+        try:
+            socket.bind(for_binding(endpoint))
+        except zmq.ZMQError as error:
+            problem = f"`endpoints.{name}`: cannot bind {endpoint}: {error}"
+            if error.errno in (errno.EADDRNOTAVAIL, errno.ENODEV):
+                # Not a ConfigError: the network may yet come up, so a restart is worth trying.
+                raise ConnectionError(f"{problem}: give an address of this machine") from None
+            advice = ": is opmd running already?" if error.errno == errno.EADDRINUSE else ""
+            raise ConfigError(problem + advice) from None
+
+
+def has_message(socket: zmq.Socket[bytes]) -> bool:
+    return bool(int(socket.getsockopt(zmq.EVENTS)) & zmq.POLLIN)
