@@ -10,7 +10,6 @@ import numpy as np
 from msgspec import Meta
 from msgspec.structs import replace
 
-from opmd.client import FrameSender
 from opmd.control import Position
 from opmd.devices import Exposure
 from opmd_sim import astrometry
@@ -107,21 +106,6 @@ class SimulatedCamera:
             time=view.time,
             exposure_s=exposure_s,
             temperature_c=view.temperature_c,
-        )
-
-    def send(
-        self, sender: FrameSender, exposure: Exposure, reported: Position, frame_id: str
-    ) -> None:
-        sender.send_image(
-            np.asarray(exposure.image),
-            frame_id=frame_id,
-            ra_deg=reported.ra_deg,
-            dec_deg=reported.dec_deg,
-            coords=reported.coords,
-            time=exposure.time,
-            exposure_s=exposure.exposure_s,
-            temperature_c=exposure.temperature_c,
-            reference_pixel=self.model.reference_pixel,
         )
 
     def _trailed(self, view: View, pointing: Pointing) -> Conditions:

@@ -1,6 +1,5 @@
 """The link from camera to daemon in a replayed night, and what a bad one does to frames."""
 
-import itertools
 import json
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -9,6 +8,7 @@ from msgspec.structs import replace
 
 from opmd.client import FrameSender, OffsetSubscriber
 from opmd.devices import Exposure
+from opmd.devices.imaging import send_exposure
 from opmd_sim.camera import SimulatedCamera, View
 from opmd_sim.processes import Daemon, SimulationError
 from opmd_sim.scenario import LinkFault
@@ -19,7 +19,6 @@ _PATIENCE_S = 30.0  # beyond the daemon's budget
 
 
 class _Shot(NamedTuple):
-    frame_id: str
     exposure: Exposure
     view: View
 
@@ -36,7 +35,6 @@ class Link:
     ) -> None:
         self._camera, self._daemon = camera, daemon
         self._sender, self._subscriber = sender, subscriber
-        self._ids = map(str, itertools.count(1))
         self._previous: _Shot | None = None
         self._awaited: list[tuple[str, View | None]] = []
         self._await_heartbeat()
@@ -51,28 +49,30 @@ class Link:
         shots = [previous] * ("replay" in faults) + [shot] * (1 + ("duplicate" in faults))
         if "burst" in faults:
             shots += [self._shoot() for _ in range(_BURST_FRAMES - 1)]
-        if "corrupt" in faults:
-            self._send_corrupt()
+        refusals = list(self._try_corrupt()) if "corrupt" in faults else []
         for shot in shots:
             self._send(shot)
-        return [self._receive() for _ in range(len(self._awaited))]
+        return refusals + [self._receive() for _ in range(len(self._awaited))]
 
     def _shoot(self) -> _Shot:
         exposure = self._camera.expose(self._camera.model.exposure_s)
-        return _Shot(next(self._ids), exposure, self._camera.view)
+        return _Shot(exposure, self._camera.view)
 
     def _send(self, shot: _Shot) -> None:
-        self._camera.send(self._sender, shot.exposure, shot.view.reported, shot.frame_id)
-        self._awaited.append((shot.frame_id, shot.view))
+        pixel = self._camera.model.reference_pixel
+        frame_id = send_exposure(self._sender, shot.exposure, shot.view.reported, pixel)
+        self._awaited.append((frame_id, shot.view))
 
-    def _send_corrupt(self) -> None:
-        for frame_id, parts in _corrupt_messages(self._camera.model.name, next(self._ids)):
+    def _try_corrupt(self) -> Iterator[Answer]:
+        """One at a time, since a message that is superseded is never read."""
+        for frame_id, parts in _corrupt_messages(self._camera.model.name):
             self._sender.send_parts(parts)
             self._awaited.append((frame_id, None))
+            yield self._receive()
 
     def _kill_daemon(self, shot: _Shot) -> None:
         """With a frame in hand, whose answer may or may not get out."""
-        self._send(shot._replace(frame_id=next(self._ids)))
+        self._send(shot)
         self._daemon.kill_and_restart()
         self._awaited.clear()
         self._await_heartbeat()
@@ -98,10 +98,10 @@ class Link:
 def _with_pixels_of(old: _Shot, new: _Shot) -> _Shot:
     """What a camera sends when it reads out its buffer: the last picture with a new label."""
     view = replace(old.view, time=new.view.time, reported=new.view.reported)
-    return _Shot(new.frame_id, replace(new.exposure, image=old.exposure.image), view)
+    return _Shot(replace(new.exposure, image=old.exposure.image), view)
 
 
-def _corrupt_messages(camera: str, prefix: str) -> Iterator[tuple[str, list[bytes]]]:
+def _corrupt_messages(camera: str) -> Iterator[tuple[str, list[bytes]]]:
     """Each with the frame id that its answer can carry."""
     sound = {"v": 1, "camera": camera, "encoding": "raw", "dtype": "uint16"}
     sound |= {"width": 64, "height": 48, "ra_deg": 10.0, "dec_deg": 20.0}
@@ -115,7 +115,6 @@ def _corrupt_messages(camera: str, prefix: str) -> Iterator[tuple[str, list[byte
         "not-fits": ({"encoding": "fits"}, [pixels]),
         "not-stars": ({"encoding": "stars"}, [b"[[1, 2"]),
     }
-    for kind, (changes, payload) in damage.items():
-        frame_id = f"{prefix}-{kind}"
+    for frame_id, (changes, payload) in damage.items():
         yield frame_id, [json.dumps(sound | changes | {"frame_id": frame_id}).encode(), *payload]
     yield "", [b'\xff{"v": 1, "cam', pixels]

@@ -4,7 +4,6 @@ They share one socket that the daemon never sees, the *light path*. The camera a
 exposure, and the mount answers with what the telescope truly looked at.
 """
 
-import itertools
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -14,6 +13,7 @@ import zmq
 from opmd.client import ControlClient, FrameSender, Keys, OffsetSubscriber
 from opmd.config import addresses
 from opmd.devices import LinkError
+from opmd.devices.imaging import send_exposure
 from opmd.protocol import Endpoints, Result
 from opmd_sim.camera import SimulatedCamera, View
 from opmd_sim.clock import WallClock
@@ -40,13 +40,12 @@ def run_camera(
         camera = SimulatedCamera(
             model, lambda time_s: _look(socket, hang_up, time_s), scenario.seed
         )
-        for frame_id in map(str, itertools.count(1)):
+        while True:
             try:
                 exposure = camera.expose(model.exposure_s)
             except LinkError:
                 return
-            camera.send(sender, exposure, camera.view.reported, frame_id)
-            yield frame_id
+            yield send_exposure(sender, exposure, camera.view.reported, model.reference_pixel)
 
 
 def run_mount(

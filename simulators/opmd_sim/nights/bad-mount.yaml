@@ -22,7 +22,8 @@ visits:
     ra_deg: 30.0
     dec_deg: 10.0
     events: [mount: reversed_dec]
-    expect: {failure: north-south (Dec), max_moves: 2}
+    # Its error starts small in Dec, so it takes three doublings to tell from backlash.
+    expect: {failure: north-south (Dec), max_moves: 4}
   - name: Reversed RA
     ra_deg: 35.0
     dec_deg: -10.0

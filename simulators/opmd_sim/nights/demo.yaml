@@ -13,7 +13,7 @@ mount:
   periodic_error_arcsec: 4
   backlash_arcsec: 1
 sky: {blooming: true}
-centring: {tolerance_arcsec: 0.7, settle_s: 0.1}
+centring: {tolerance_arcsec: 0.6, settle_s: 0.1}
 expect: {within_frames: 4, centred_arcsec: 1, focal_length_ppm: 100}
 visits:
   - {name: Orion Nebula, ra_deg: 83.822, dec_deg: -5.391}

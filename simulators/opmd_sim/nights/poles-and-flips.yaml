@@ -1,8 +1,8 @@
 v: 1
-description: Both poles, 0h and meridian flips, with a JNow mount and an off-centre reference pixel.
+description: Both poles, 0h and meridian flips, with a mount that works in JNow.
 seed: 5
 start: 2031-09-20T20:00:00Z
-camera: {reference_pixel: [800.5, 470], rotation_deg: 203}
+camera: {rotation_deg: 203}
 mount:
   coords: jnow
   sidereal_time_h: 23.5

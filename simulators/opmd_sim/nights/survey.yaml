@@ -1,7 +1,7 @@
 v: 1
 description: A clear survey night of eight hours, with a new field every twenty minutes.
 seed: 2
-camera: {exposure_s: 5}
+camera: {reference_pixel: [790.5, 488]}
 mount: {index_error_arcmin: [12, 7]}
 sky: {blooming: true, hot_pixels: 300}
 centring: {tolerance_arcsec: 2}
