@@ -137,6 +137,7 @@ def mount(
     with clear_errors():
         scenario, keys = load_scenario(source), options.load_keys(server_key, client_key)
         endpoints = options.find_endpoints(config, offsets=offsets, control=control)
+        warn(f"looking for the daemon at {endpoints.offsets} and for `opmd-sim camera`")
         steps = run_mount(scenario, light_path, endpoints, keys)
         if not json:
             return _exit_unless_passed(follow(Console(), scenario, steps))

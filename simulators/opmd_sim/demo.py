@@ -27,4 +27,6 @@ def play_demo(scenario: Scenario, daemon: Daemon) -> Generator[Step]:
             visit = step.visit
             yield step
         if visit != len(scenario.visits) - 1:
+            daemon.process.require_alive()
+            camera.require_no_failure()
             raise mount.obituary()

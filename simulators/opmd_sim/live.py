@@ -60,7 +60,7 @@ def run_mount(
         ControlClient(endpoints.control, keys=keys, timeout_s=_PATIENCE_S) as control,
     ):
         socket.bind(addresses.for_binding(light_path))
-        subscriber.wait_ready()
+        subscriber.wait_ready(_PATIENCE_S)
         observatory = Observatory(scenario, WallClock())
         yield from Observer(
             observatory, _RemoteCamera(observatory, socket, subscriber), control

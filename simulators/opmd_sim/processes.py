@@ -44,6 +44,10 @@ class Child:
         if self._process.poll() is not None:
             raise self.obituary()
 
+    def require_no_failure(self) -> None:
+        if self._process.poll():
+            raise self.obituary()
+
     def obituary(self) -> SimulationError:
         status = self._process.wait()
         last_words = self._log.read_text(errors="replace").strip().rpartition("\n")[2]

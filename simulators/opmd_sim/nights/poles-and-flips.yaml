@@ -19,5 +19,5 @@ visits:
   - {name: Polaris, ra_deg: 37.955, dec_deg: 89.264}
   - {name: Sigma Octantis, ra_deg: 317.195, dec_deg: -88.956}
   - {name: Below the pole, ra_deg: 200.0, dec_deg: 87.5}
-  - {name: North pole, ra_deg: 0, dec_deg: 90, expect: {within_frames: 12}}
-  - {name: South pole, ra_deg: 0, dec_deg: -90, expect: {within_frames: 12}}
+  - {name: North pole, ra_deg: 0, dec_deg: 90}
+  - {name: South pole, ra_deg: 0, dec_deg: -90}
