@@ -116,7 +116,7 @@ def _dated(stars: Stars) -> Stars:
 
 
 def _zone(stars: Stars) -> NDArray[np.int64]:
-    return np.minimum(((stars["dec_deg"] + 90) * (_ZONES / 180)).astype(np.int64), _ZONES - 1)
+    return np.asarray(np.minimum((stars["dec_deg"] + 90) * (_ZONES / 180), _ZONES - 1), np.int64)
 
 
 def _merged(zones: Spool, progress: Progress) -> Iterator[Stars]:

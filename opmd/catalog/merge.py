@@ -68,7 +68,7 @@ def _twins(kept: Stars, others: Stars, year: int) -> _Indices:
 
 
 def _speed(stars: Stars) -> _Floats:
-    return np.asarray(np.hypot(stars["pm_east"], stars["pm_north"]), np.float64) / 1000
+    return np.asarray(np.hypot(stars["pm_east"], stars["pm_north"]) / 1000, np.float64)
 
 
 def _reach_arcsec(stars: Stars, mag: _Floats, year: int) -> _Floats:
@@ -79,15 +79,15 @@ def _reach_arcsec(stars: Stars, mag: _Floats, year: int) -> _Floats:
     by_chance[mag < COMPLETE_MAG - 0.15] = np.inf
     unknown = np.minimum(_FASTEST_ARCSEC_PER_YEAR * years, by_chance)
     travel = np.where(_speed(stars) > 0, _speed(stars) * years, unknown)
-    return np.minimum(travel + _ACROSS_EPOCHS_ARCSEC, MAX_REACH_ARCSEC)
+    return np.asarray(np.minimum(travel + _ACROSS_EPOCHS_ARCSEC, MAX_REACH_ARCSEC))
 
 
 def _one_to_one(pairs: _Pairs) -> _Indices:
     """Pair off mutually nearest stars, then those left over; return the second of each pair."""
     pairs, taken = pairs.where(np.argsort(pairs.arcsec, kind="stable")), []
     for _ in range(_PAIRING_ROUNDS):
-        nearest = (np.unique(side, return_index=True)[1] for side in (pairs.first, pairs.second))
-        mutual = pairs.where(np.intersect1d(*nearest, assume_unique=True))
+        ours, theirs = (np.unique(side, return_index=True)[1] for side in pairs[:2])
+        mutual = pairs.where(np.intersect1d(ours, theirs, assume_unique=True))
         taken.append(mutual.second)
         pairs = pairs.where(
             ~np.isin(pairs.first, mutual.first) & ~np.isin(pairs.second, mutual.second)

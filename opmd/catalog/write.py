@@ -101,7 +101,7 @@ def _reload(file: BinaryIO) -> Iterator[Stars]:
 
 def _plan_layers(histogram: NDArray[np.int64]) -> _Layers:
     brighter = np.cumsum(histogram)
-    last_steps, bands, done = [], [], 0
+    last_steps, bands, done = list[int](), list[int](), 0
     while not bands or done < brighter[-1]:
         goal = min(max(_FIRST_LAYER_STARS, done * _LAYER_GROWTH), brighter[-1])
         last_steps.append(int(np.searchsorted(brighter, goal)))

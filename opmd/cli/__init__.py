@@ -9,6 +9,8 @@ from opmd.cli import catalog
 from opmd.cli.keygen import keygen
 from opmd.cli.listen import listen
 from opmd.cli.run import run
+from opmd.cli.send import send
+from opmd.cli.solve import solve
 from opmd.cli.status import status
 
 app = typer.Typer(
@@ -35,6 +37,8 @@ def _options(
 
 
 app.command()(run)
+app.command()(solve)
+app.command()(send)
 app.command()(listen)
 app.command()(status)
 app.command()(keygen)

@@ -25,7 +25,7 @@ def build(
     sources: Annotated[
         list[Path],
         typer.Argument(
-            metavar="SOURCE...",
+            metavar="SOURCE",
             help="astrometry.net index files, and Gaia or VizieR tables: CSV, ECSV, VOTable, FITS.",
         ),
     ],

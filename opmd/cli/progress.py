@@ -13,6 +13,7 @@ def progress_bars() -> Iterator[Callable[[str, float], None]]:
 
     bars = progress.Progress(
         console=Console(stderr=True, soft_wrap=True),
+        disable=not sys.stderr.isatty(),
         transient=True,
         redirect_stdout=sys.stdout.isatty(),
     )

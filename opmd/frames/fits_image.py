@@ -101,7 +101,7 @@ def _physical(stored: NDArray[Any], cards: Cards) -> NDArray[Any]:
             flipped = stored.view(unsigned.newbyteorder(stored.dtype.byteorder))
             return np.asarray(flipped ^ unsigned.type(zero))
     with np.errstate(all="ignore"):
-        values = stored.astype(np.float32 if stored.itemsize <= 2 else np.float64)
+        values: NDArray[Any] = stored.astype(np.float32 if stored.itemsize <= 2 else np.float64)
         values *= scale
         values += zero
     if undefined is not None:

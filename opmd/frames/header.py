@@ -8,7 +8,7 @@ from opmd.frames.frame import Header
 from opmd.frames.pointing import read_pointing, read_wcs_hint, read_wcs_position
 from opmd.sky import ARCSEC_PER_RADIAN
 
-SCALE_CARDS = ("PIXSCALE", "SCALE", "SECPIX1", "SECPIX", "IM_SCALE", "PIXSCAL1")
+_SCALE_CARDS = ("PIXSCALE", "SCALE", "SECPIX1", "SECPIX", "IM_SCALE", "PIXSCAL1")
 
 _MJD_ZERO = datetime(1858, 11, 17, tzinfo=UTC)
 _MJD_RANGE = (15_000, 125_000)  # 1900 to 2200; outside it lie the placeholders
@@ -25,7 +25,7 @@ def read_header(cards: Cards, shape: tuple[int, int]) -> Header:
     binning = _first(cards, ("XBINNING", "CCDXBIN", "BINX"), 1, 64)
     pixel_um = _pixel_size_um(cards, "X", 1, binning)
     focal_length_mm = _focal_length_mm(cards)
-    scale = _first(cards, SCALE_CARDS, 1e-3, 3600) or pixel_scale(pixel_um, focal_length_mm)
+    scale = _first(cards, _SCALE_CARDS, 1e-3, 3600) or pixel_scale(pixel_um, focal_length_mm)
     return Header(
         ra_deg=mount[0] if mount else None,
         dec_deg=mount[1] if mount else None,
@@ -36,7 +36,7 @@ def read_header(cards: Cards, shape: tuple[int, int]) -> Header:
         pixel_size_um=pixel_um,
         pixel_aspect=_pixel_aspect(cards, pixel_um, binning),
         binning=round(binning) if binning else None,
-        time=_start_time(cards, problems),
+        time=start_time(cards, problems),
         exposure_s=_exposure_s(cards),
         temperature_c=_first(cards, ("FOCTEMP", "FOCUSTEM", "AMBTEMP", "AOCAMBT"), -90, 70),
         wcs_hint=wcs_hint,
@@ -86,7 +86,7 @@ def _exposure_s(cards: Cards) -> float | None:
     return None
 
 
-def _start_time(cards: Cards, problems: list[str]) -> datetime | None:
+def start_time(cards: Cards, problems: list[str]) -> datetime | None:
     if text := cards.string("DATE-OBS") or cards.string("DATE-BEG"):
         clock = cards.string("TIME-OBS") or cards.string("UT") or cards.string("UTSTART")
         try:

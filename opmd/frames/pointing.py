@@ -14,7 +14,7 @@ Position = tuple[float, float]
 
 # The mount's own cards come first. OBJCTRA is the mount in most programs, and the target in
 # those that also write RA.
-POSITION_CARDS = (
+_POSITION_CARDS = (
     ("RA", "DEC"),
     ("RA-MNT", "DEC-MNT"),
     ("TELRA", "TELDEC"),
@@ -33,7 +33,7 @@ def read_pointing(
 ) -> tuple[Position | None, Position | None, sky.Coords | None]:
     """The mount's position, the target's, and their frame. Bad cards are added to `problems`."""
     stated = {
-        keys[0]: position for keys in POSITION_CARDS if (position := _pair(cards, *keys, problems))
+        keys[0]: position for keys in _POSITION_CARDS if (position := _pair(cards, *keys, problems))
     }
     if not stated:
         return None, None, None
@@ -62,13 +62,13 @@ def read_wcs_hint(cards: Cards, shape: tuple[int, int]) -> tuple[float, float, f
         return None
     xi, eta = np.radians(matrix @ shift)
     position = sky.vector_to_radec(sky.plane_to_sphere(xi, eta, sky.radec_to_vector(*reference)))
-    return *_to_icrs(position, cards), 3600 * math.hypot(*matrix[:, 0])
+    return *_wcs_to_icrs(position, cards), 3600 * math.hypot(*matrix[:, 0])
 
 
 def read_wcs_position(cards: Cards) -> Position | None:
     """CRVAL alone, for a header whose WCS has no scale."""
     reference = _wcs_reference(cards)
-    return reference and _to_icrs(reference, cards)
+    return reference and _wcs_to_icrs(reference, cards)
 
 
 def _pair(cards: Cards, ra_key: str, dec_key: str, problems: list[str]) -> Position | None:
@@ -114,13 +114,17 @@ def _is_in_hours(mount: Position, target: Position) -> bool:
 def _to_icrs(position: Position, cards: Cards) -> Position:
     year = re.search(r"\b[BJ]?((?:18|19|20|21)\d\d(?:\.\d*)?)$", _equinox(cards))
     equinox = float(year[1]) if year else 2000.0
-    if equinox == 2000 or cards.string("RADESYS") == "ICRS":
+    if equinox == 2000:
         return position
     if equinox == 1950:
         ra, dec = map(math.degrees, erfa.fk45z(*map(math.radians, position), 1950.0))
         return sky.wrap_deg(ra), dec
     x, y, z = erfa.pmat06(*erfa.epj2jd(equinox)).T @ sky.radec_to_vector(*position)
     return sky.vector_to_radec((x, y, z))
+
+
+def _wcs_to_icrs(position: Position, cards: Cards) -> Position:
+    return position if cards.string("RADESYS") == "ICRS" else _to_icrs(position, cards)
 
 
 def _equinox(cards: Cards) -> str:

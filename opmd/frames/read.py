@@ -2,15 +2,18 @@
 
 import io
 import os
+from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from opmd.formats import fits
-from opmd.formats.streams import FormatError, decompressed, explained
-from opmd.frames.fits_image import read_fits_image
+from opmd.formats.streams import FormatError, decompressed, explained, peek
+from opmd.frames.fits_image import holds_image, read_fits_image
 from opmd.frames.frame import Frame, FrameError, Limits
+from opmd.frames.header import start_time
 from opmd.frames.raster import is_raster, read_raster
 from opmd.frames.star_list import read_star_list
 
@@ -43,7 +46,18 @@ def read_mask(path: str | Path) -> NDArray[np.bool_]:
     pixels = read_frame(path).pixels
     if pixels is None:
         raise FrameError("a mask must be an image, with zero at good pixels, not a star list")
-    return np.not_equal(pixels, 0)
+    return np.asarray(pixels != 0)
+
+
+def read_start_time(path: Path) -> datetime | None:
+    """When a FITS file's exposure began, without reading its pixels."""
+    text = ""
+    with suppress(FormatError), explained(), path.open("rb") as file, decompressed(file) as stream:
+        for unit in fits.units(stream) if peek(stream, len(fits.MAGIC)) == fits.MAGIC else ():
+            text = unit.cards.text + text
+            if holds_image(unit):
+                break
+    return start_time(fits.Cards(text), problems=[])
 
 
 def load(source: str | Path | bytes | memoryview, limits: Limits) -> bytes:

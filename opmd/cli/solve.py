@@ -1,0 +1,145 @@
+"""`opmd solve`: its flags, and what it prints."""
+
+import math
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from opmd.cli.errors import BAD_INPUT, FAILED, clear_errors, warn
+from opmd.cli.progress import progress_bars
+from opmd.printing import printable
+
+if TYPE_CHECKING:
+    from opmd.cli.batch import Report
+    from opmd.protocol import Result
+
+
+class Algorithm(StrEnum):
+    OPM_B = "opm-b"
+    OPM_A = "opm-a"
+
+
+def _number(unit: str, least: float, most: float, text: str) -> Any:
+    def check(value: float | None) -> float | None:
+        if value is not None and not least <= value <= most:
+            raise typer.BadParameter(f"{value:g} is not from {least:g} to {most:g}")
+        return value
+
+    panel = "Hints (they override the header)"
+    return typer.Option(metavar=unit, callback=check, help=text, rich_help_panel=panel)
+
+
+def _side(text: str) -> Any:
+    return typer.Option(min=1, max=1_000_000, metavar="PX", help=text, rich_help_panel="Star lists")
+
+
+def _output(flag: str, text: str) -> Any:
+    return typer.Option(flag, help=text, rich_help_panel="Output")
+
+
+def solve(
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE", help="FITS, PNG, JPEG, TIFF or star lists.")
+    ],
+    ra: Annotated[float | None, _number("DEG", -360, 360, "The centre's RA (ICRS).")] = None,
+    dec: Annotated[float | None, _number("DEG", -90, 90, "The centre's Dec.")] = None,
+    scale: Annotated[float | None, _number("ARCSEC_PX", 1e-3, 3600, "Along a row.")] = None,
+    focal_length: Annotated[float | None, _number("MM", 1, 1e6, "In place of --scale.")] = None,
+    pixel_size: Annotated[float | None, _number("UM", 0.1, 1000, "After any binning.")] = None,
+    pixel_aspect: Annotated[float | None, _number("RATIO", 0.1, 10, "Height over width.")] = None,
+    search_radius: Annotated[float, _number("DEG", 0, 180, "How far off it may be.")] = 10.0,
+    reference_pixel: Annotated[
+        tuple[float, float] | None,
+        typer.Option(metavar="X Y", help="Report this pixel's position, not the centre's."),
+    ] = None,
+    header_target: Annotated[
+        bool, typer.Option("--header-target", help="Measure offsets to OBJCTRA and OBJCTDEC.")
+    ] = False,
+    catalog: Annotated[Path | None, typer.Option(help="One from `opmd catalog build`.")] = None,
+    algorithm: Annotated[Algorithm, typer.Option(help="The matcher.")] = Algorithm.OPM_B,
+    mask: Annotated[Path | None, typer.Option(help="An image, not zero at bad pixels.")] = None,
+    timeout: Annotated[
+        float | None, typer.Option(min=0, metavar="S", help="Give up on a file after this long.")
+    ] = None,
+    jobs: Annotated[int, typer.Option("--jobs", "-j", min=1, help="Files solved at once.")] = 1,
+    width: Annotated[int | None, _side("The width of the frame that was measured.")] = None,
+    height: Annotated[int | None, _side("Its height.")] = None,
+    json: Annotated[bool, _output("--json", "Print one JSON object a line.")] = False,
+    wcs: Annotated[bool, _output("--wcs", "Write NAME.wcs, a FITS header.")] = False,
+    solved_copy: Annotated[bool, _output("--solved-copy", "Write NAME.solved.fits.")] = False,
+    in_place: Annotated[bool, _output("--in-place", "Put the WCS into the input file.")] = False,
+    picture: Annotated[bool, _output("--picture", "Write NAME.solved.png, solved or not.")] = False,
+    output_dir: Annotated[
+        Path | None, _output("--output-dir", "Write those here, not beside each input.")
+    ] = None,
+) -> None:
+    """Solve files, without a time budget. One bad file does not stop the rest."""
+    from opmd.cli.batch import Batch, Outputs, Search
+    from opmd.frames.hints import Overrides, list_shape
+
+    with clear_errors():
+        overrides = Overrides(
+            ra_deg=ra,
+            dec_deg=dec,
+            scale_arcsec_px=scale,
+            focal_length_mm=focal_length,
+            pixel_size_um=pixel_size,
+            pixel_aspect=pixel_aspect,
+        )
+        search = Search(
+            overrides=overrides,
+            radius_deg=search_radius,
+            reference_pixel=reference_pixel,
+            header_target=header_target,
+            catalog=catalog,
+            algorithm=algorithm.value,
+            mask=mask,
+            timeout_s=timeout or math.inf,
+            list_shape=list_shape(width, height),
+        )
+        outputs = Outputs(
+            wcs=wcs, copy=solved_copy, in_place=in_place, picture=picture, folder=output_dir
+        )
+        batch = Batch(files, search, outputs)
+        statuses = []
+        with progress_bars() as progress:
+            progress("Solving", 0)
+            for report in batch.reports(jobs):
+                statuses.append(_print(report, json))
+                progress("Solving", len(statuses) / len(files))
+    if len(files) > 1:
+        warn(f"solved {statuses.count(0)} of {len(files)} files")
+    raise typer.Exit(max(statuses))
+
+
+def _print(report: "Report", as_json: bool) -> int:
+    """Returns the exit status that this file alone would give."""
+    from opmd.cli.results import file_json
+
+    path, result, write_error = report
+    if as_json:
+        print(file_json(path, result), flush=True)
+    elif result.status != "rejected":
+        print(printable(f"{path}: {_in_words(result)}"), flush=True)
+    if problem := result.reason if result.status == "rejected" else write_error:
+        warn(f"{path}: {problem}")
+        return BAD_INPUT
+    return 0 if result.solved else FAILED
+
+
+def _in_words(result: "Result") -> str:
+    if not result.solved:
+        return f"{result.status}: {result.reason}"
+    parts = [
+        f"RA {result.ra_deg:.5f}° Dec {result.dec_deg:+.5f}°{' JNow' * (result.coords == 'jnow')}",
+        f"{result.scale_arcsec_px:.5g}″/px",
+        result.focal_length_mm and f"{result.focal_length_mm:.1f} mm",
+        f"rotation {result.rotation_deg:.2f}°",
+        result.mirrored and "mirrored",
+        f"{result.n_matched} stars",
+        f"rms {result.rms_arcsec:.2f}″",
+    ]
+    note = f" ({result.note})" if result.note else ""
+    return f"solved in {result.latency_ms:.0f} ms: {', '.join(p for p in parts if p)}{note}"
