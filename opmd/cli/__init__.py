@@ -6,8 +6,11 @@ import typer
 
 import opmd
 from opmd.cli import catalog
+from opmd.cli.camera import camera
 from opmd.cli.keygen import keygen
 from opmd.cli.listen import listen
+from opmd.cli.mount import mount
+from opmd.cli.report import report
 from opmd.cli.run import run
 from opmd.cli.send import send
 from opmd.cli.solve import solve
@@ -41,6 +44,9 @@ app.command()(solve)
 app.command()(send)
 app.command()(listen)
 app.command()(status)
+app.command()(camera)
+app.command()(mount)
+app.command()(report)
 app.command()(keygen)
 app.add_typer(catalog.app, name="catalog")
 

@@ -7,7 +7,7 @@ state = move_ended(state, now, settings)               # when the mount has stop
 
 from opmd.control.centring import State, decide, move_ended
 from opmd.control.moves import Action, Centred, Failed, Move, Position, Wait, format_angle
-from opmd.control.settings import Axis, Settings
+from opmd.control.settings import Axis, Settings, default_tolerance_arcsec
 
 __all__ = [
     "Action",
@@ -20,6 +20,7 @@ __all__ = [
     "State",
     "Wait",
     "decide",
+    "default_tolerance_arcsec",
     "format_angle",
     "move_ended",
 ]

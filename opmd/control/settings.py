@@ -5,6 +5,11 @@ import math
 from msgspec import Struct
 
 
+def default_tolerance_arcsec(scale_arcsec_px: float) -> float:
+    """Half a pixel, but no less than the 2 arcseconds by which seeing moves a field."""
+    return max(scale_arcsec_px / 2, 2.0)
+
+
 def _require_not_negative(settings: Struct, *names: str) -> None:
     for name in names:
         if not 0 <= (value := getattr(settings, name)) < math.inf:
@@ -27,7 +32,7 @@ class Axis(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 
 class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     tolerance_arcsec: float | None = None
-    """Centred means this close. None: half a pixel, but at least 2 arcseconds."""
+    """Centred means this close. None takes `default_tolerance_arcsec`."""
     hold: bool = False
     """Once centred, go on correcting small errors without counting them as attempts."""
     settle_s: float = 2.0

@@ -7,11 +7,9 @@ from enum import Enum, auto
 from msgspec import Struct
 
 from opmd.control.moves import Move, Position
-from opmd.control.settings import Settings
+from opmd.control.settings import Settings, default_tolerance_arcsec
 from opmd.protocol import Result
 
-_DEFAULT_TOLERANCE_PX = 0.5
-_SEEING_ARCSEC = 2.0
 _NOISE_SIGMAS = 4.0
 _IDENTICAL_ARCSEC = 0.001
 # A mount that covered less than this share of a move did not make it.
@@ -56,8 +54,7 @@ def read_sighting(result: Result, settings: Settings) -> Sighting | None:
         return None
     if east is None or north is None or not math.isfinite(ra_deg + dec_deg + east + north):
         return None
-    default = max(_DEFAULT_TOLERANCE_PX * (result.scale_arcsec_px or 0), _SEEING_ARCSEC)
-    tolerance = settings.tolerance_arcsec or default
+    tolerance = settings.tolerance_arcsec or default_tolerance_arcsec(result.scale_arcsec_px or 0)
     return Sighting(
         frame_id=result.frame_id,
         time=result.start,

@@ -1,5 +1,6 @@
 """What opmd needs of a mount and of a camera, whether INDI, Alpaca or simulated."""
 
+from collections.abc import Callable
 from datetime import datetime
 from typing import Any, Protocol
 
@@ -7,6 +8,13 @@ from msgspec import Struct
 from numpy.typing import NDArray
 
 from opmd.control import Position
+from opmd.devices.address import Address
+
+READOUT_S = 120.0
+"""How long after its exposure a frame may take to arrive."""
+
+Say = Callable[[str], None]
+"""Tells the user one line."""
 
 
 class DeviceError(Exception):
@@ -39,6 +47,17 @@ class Mount(Protocol):
         """End the move in progress."""
 
 
+class RemoteMount(Mount, Protocol):
+    """A real mount, which other people and programs also command."""
+
+    def is_parked(self) -> bool: ...
+
+    def is_tracking(self) -> bool: ...
+
+    def close(self) -> None:
+        """Drop the link, leaving the mount as it is."""
+
+
 class Exposure(Struct, frozen=True, kw_only=True):
     image: NDArray[Any] | bytes
     """Pixels indexed [y, x], or a whole FITS file."""
@@ -52,3 +71,11 @@ class Exposure(Struct, frozen=True, kw_only=True):
 class Camera(Protocol):
     def expose(self, exposure_s: float) -> Exposure:
         """Take one frame and wait for it. May raise `DeviceError`."""
+
+
+class RemoteCamera(Camera, Protocol):
+    def find_mount(self) -> Address | None:
+        """The mount that the camera's server pairs it with, if there is one."""
+
+    def close(self) -> None:
+        """Drop the link, ending an exposure that was interrupted."""

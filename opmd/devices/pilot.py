@@ -2,6 +2,8 @@
 
 from datetime import datetime
 
+from msgspec.structs import replace
+
 from opmd.control import Action, Move, Position, Settings, State, decide, move_ended
 from opmd.devices.interfaces import Mount
 from opmd.protocol import Result
@@ -31,8 +33,10 @@ class Pilot:
         self.mount.goto(self.state.target.to(self.mount.position().coords, now))
 
     def poll(self, now: datetime) -> None:
-        """Notice the end of a move. Only frames begun after that, plus settling, are used."""
-        if self.moving and not self.mount.is_moving():
+        """Notice motion, whoever began it. Only frames begun after it has settled are used."""
+        if self.mount.is_moving():
+            self.state = replace(self.state, ready_at=None)
+        elif self.moving:
             self.state = move_ended(self.state, now, self.settings)
 
     def handle(self, result: Result, now: datetime) -> Action:

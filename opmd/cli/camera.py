@@ -1,0 +1,73 @@
+"""`opmd camera`: the bridge from an INDI or Alpaca camera."""
+
+import itertools
+import math
+import time
+from contextlib import closing, suppress
+from functools import partial
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from opmd.cli import options
+from opmd.cli.bridge import bridging, say
+
+if TYPE_CHECKING:
+    from opmd.client import Keys
+
+
+def camera(
+    url: Annotated[
+        str, typer.Argument(help="indi://host:port/Device or alpaca://host:port/0.", metavar="URL")
+    ],
+    name: Annotated[
+        str, typer.Option("--camera", help="Its name in the daemon's settings.")
+    ] = "main",
+    exposure: Annotated[float, typer.Option(min=0, help="Seconds.")] = 2.0,
+    binning: Annotated[int | None, typer.Option(min=1, help="Default: as it is.")] = None,
+    mount: Annotated[
+        str | None,
+        typer.Option(metavar="URL", help="Default: the mount on the camera's own server."),
+    ] = None,
+    reference_pixel: Annotated[
+        tuple[float, float] | None,
+        typer.Option(metavar="X Y", help="Where targets belong. Default: the frame's centre."),
+    ] = None,
+    pause: Annotated[float, typer.Option(min=0, help="Seconds between frames.")] = 0.0,
+    count: Annotated[int | None, typer.Option(min=1, help="Stop after this many frames.")] = None,
+    config: options.Config = None,
+    frames: options.Frames = None,
+    control: options.Control = None,
+    server_key: options.ServerKey = None,
+    client_key: options.ClientKey = None,
+) -> None:
+    """Expose an INDI or Alpaca camera in a loop, and send each frame to the daemon."""
+    from opmd.client import FrameSender
+    from opmd.devices.address import Address
+    from opmd.devices.connect import connect_camera
+    from opmd.devices.imaging import deliver, shoot
+
+    with bridging(), suppress(KeyboardInterrupt):
+        if not math.isfinite(exposure + pause + sum(reference_pixel or ())):
+            raise ValueError("--exposure, --pause and --reference-pixel take finite numbers")
+        connect = partial(connect_camera, Address.parse(url), binning)
+        shots = shoot(connect, Address.parse(mount) if mount else None, exposure, say)
+        endpoints = options.find_endpoints(config, frames=frames, control=control)
+        keys = options.load_keys(server_key, client_key)
+        if control or not frames:  # else the control endpoint may be another daemon's
+            _check_name(name, endpoints.control, keys)
+        with FrameSender(name, endpoints.frames, keys=keys) as sender, closing(shots):
+            for frame_id in itertools.islice(deliver(shots, sender, reference_pixel, say), count):
+                say(f"sent frame {frame_id}")
+                time.sleep(pause)
+
+
+def _check_name(name: str, endpoint: str, keys: "Keys | None") -> None:
+    """A daemon that is not up yet is no error: frames flow once it is."""
+    from opmd.client import ControlClient, DaemonUnreachable
+
+    with ControlClient(endpoint, keys=keys) as control, suppress(DaemonUnreachable):
+        if name not in (known := control.status().cameras):
+            raise ValueError(
+                f"the daemon has no camera {name!r}: --camera takes {', '.join(known)}"
+            )

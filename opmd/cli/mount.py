@@ -1,0 +1,145 @@
+"""`opmd mount`: the bridge to an INDI or Alpaca mount."""
+
+from contextlib import ExitStack
+from datetime import UTC, datetime
+from enum import StrEnum
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from opmd.cli import options
+from opmd.cli.bridge import bridging, say
+from opmd.cli.errors import FAILED, fail
+
+if TYPE_CHECKING:
+    from opmd.control import Action, Settings
+    from opmd.devices import Pilot
+    from opmd.devices.steering import Feed
+
+
+class Frame(StrEnum):
+    icrs = "icrs"
+    jnow = "jnow"
+
+
+def _tuning(help: str, metavar: str) -> Any:
+    return typer.Option(help=help, metavar=metavar, rich_help_panel="Tuning")
+
+
+def mount(
+    url: Annotated[
+        str, typer.Argument(help="indi://host:port/Device or alpaca://host:port/0.", metavar="URL")
+    ],
+    target: Annotated[
+        str | None,
+        typer.Option(
+            metavar="'RA DEC'",
+            help="Such as '5h35m17s -5d23m28s' or '83.82 -5.39'. "
+            "Default: where the mount says it points.",
+        ),
+    ] = None,
+    coords: Annotated[Frame, typer.Option(help="The target's frame: icrs is J2000.")] = Frame.icrs,
+    camera: Annotated[str, typer.Option(help="Its name in the daemon's settings.")] = "main",
+    hold: Annotated[bool, typer.Option("--hold", help="Keep it centred until stopped.")] = False,
+    slew: Annotated[bool, typer.Option(help="Go to the target before centring.")] = True,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only print the moves.")] = False,
+    tolerance: Annotated[
+        float | None, _tuning("Default: half a pixel, but at least 2″.", "ARCSEC")
+    ] = None,
+    settle: Annotated[float | None, _tuning("Wait after each move. Default: 2.", "SECONDS")] = None,
+    timeout: Annotated[
+        float, _tuning("Give up centring after this long with no usable frame.", "SECONDS")
+    ] = 300.0,
+    max_attempts: Annotated[int | None, _tuning("Default: 10.", "MOVES")] = None,
+    max_step: Annotated[float | None, _tuning("For one correction. Default: 2.", "DEG")] = None,
+    max_total: Annotated[float | None, _tuning("For all of them. Default: 10.", "DEG")] = None,
+    gain: Annotated[
+        tuple[float, float] | None, _tuning("While holding. Default: 0.9 0.7.", "RA DEC")
+    ] = None,
+    dead_band: Annotated[
+        tuple[float, float] | None, _tuning("In arcseconds. Default: 0.3 0.3.", "RA DEC")
+    ] = None,
+    config: options.Config = None,
+    offsets: options.Offsets = None,
+    control: options.Control = None,
+    server_key: options.ServerKey = None,
+    client_key: options.ClientKey = None,
+) -> None:
+    """Slew an INDI or Alpaca mount to a target, and centre it on the daemon's offsets."""
+    from opmd.client import ControlClient, OffsetSubscriber
+    from opmd.control import Failed
+    from opmd.devices import Pilot
+    from opmd.devices.address import Address
+    from opmd.devices.connect import connect_mount
+    from opmd.devices.rehearsal import DryMount
+    from opmd.devices.safety import SafeMount
+    from opmd.devices.steering import Feed, target_restored
+    from opmd.devices.targets import format_target, parse_target
+
+    with bridging(), ExitStack() as stack:
+        if not timeout > 0:
+            raise ValueError(f"--timeout is {timeout:g}: give a number above 0")
+        address = Address.parse(url)
+        asked = None if target is None else parse_target(target, coords.value)
+        settings = _settings(
+            gain,
+            dead_band,
+            hold=hold,
+            tolerance_arcsec=tolerance,
+            settle_s=settle,
+            max_attempts=max_attempts,
+            max_step_arcsec=max_step and 3600 * max_step,
+            max_total_arcsec=max_total and 3600 * max_total,
+        )
+        endpoints = options.find_endpoints(config, offsets=offsets, control=control)
+        keys = options.load_keys(server_key, client_key)
+        subscriber = stack.enter_context(OffsetSubscriber(camera, endpoints.offsets, keys=keys))
+        commands = stack.enter_context(ControlClient(endpoints.control, keys=keys))
+        device = stack.enter_context(SafeMount(partial(connect_mount, address), say))
+        # Kept in ICRS, since a JNow position names a place that moves during the night.
+        goal = (asked or device.position()).to("icrs", datetime.now(UTC))
+        say(f"target {format_target(asked or goal)}")
+        if dry_run:
+            stack.enter_context(target_restored(commands, camera))
+        pilot = Pilot(DryMount(device, say) if dry_run else device, goal, settings)
+        feed = Feed(camera, goal, subscriber, commands)
+        verdict = _centre(pilot, feed, timeout, slew=slew and asked is not None, dry_run=dry_run)
+        if isinstance(verdict, Failed):
+            fail(verdict.reason, FAILED)
+
+
+def _settings(
+    gain: tuple[float, float] | None, dead_band: tuple[float, float] | None, **given: Any
+) -> "Settings":
+    from msgspec.structs import replace
+
+    from opmd.control import Axis, Settings
+
+    settings = Settings(**{name: value for name, value in given.items() if value is not None})
+    usual = settings.east, settings.north
+    gains = gain or [axis.gain for axis in usual]
+    bands = dead_band or [axis.dead_band_arcsec for axis in usual]
+    east, north = (Axis(gain=g, dead_band_arcsec=b) for g, b in zip(gains, bands, strict=True))
+    return replace(settings, east=east, north=north)
+
+
+def _centre(
+    pilot: "Pilot", feed: "Feed", timeout_s: float, *, slew: bool, dry_run: bool
+) -> "Action | None":
+    """The last action; being stopped is a failure unless the target is being held."""
+    from opmd.control import Failed
+    from opmd.devices.rehearsal import is_near, rehearse
+    from opmd.devices.steering import narrate, steer
+
+    try:
+        if slew:
+            pilot.slew(datetime.now(UTC))
+        if slew and dry_run and not is_near(pilot):
+            say("corrections can be shown once the mount is near the target")
+            return None
+        actions = steer(pilot, feed, timeout_s)
+        return narrate(rehearse(pilot, actions) if dry_run else actions, say)
+    except KeyboardInterrupt:
+        done = pilot.state.holding or dry_run
+        return None if done else Failed("stopped before the target was centred")

@@ -1,0 +1,58 @@
+"""Device URLs: `indi://host:port/Device` and `alpaca://host:port/0`."""
+
+from typing import Self
+from urllib.parse import unquote, urlsplit
+
+from msgspec import Struct
+
+from opmd.sky import Coords
+
+_DEFAULT_PORTS = {"indi": 7624, "alpaca": 11111}
+_QUERIES: dict[str, Coords | None] = {"": None, "coords=icrs": "icrs", "coords=jnow": "jnow"}
+
+
+class Address(Struct, frozen=True, kw_only=True):
+    scheme: str
+    host: str
+    port: int
+    device: str
+    """An INDI device's name, or an Alpaca device's number."""
+    coords: Coords | None = None
+    """The frame of reference of an Alpaca mount that misstates its own."""
+
+    @classmethod
+    def parse(cls, url: str) -> Self:
+        try:
+            return cls._parse(url.strip())
+        except ValueError as error:
+            raise ValueError(
+                f"{url!r} is not a device URL ({error}): "
+                "give 'indi://localhost:7624/Device Name' or alpaca://localhost:11111/0"
+            ) from None
+
+    @classmethod
+    def _parse(cls, url: str) -> Self:
+        parts = urlsplit(url, allow_fragments=False)
+        device = unquote(parts.path.strip("/"))
+        if parts.scheme not in _DEFAULT_PORTS:
+            raise ValueError("it must begin indi:// or alpaca://")
+        if not (parts.hostname and device):
+            raise ValueError("it needs a host and a device")
+        if parts.scheme == "alpaca" and not device.isdecimal():
+            raise ValueError("an Alpaca device is a number")
+        if parts.query not in _QUERIES or (parts.query and parts.scheme == "indi"):
+            raise ValueError("the only option is ?coords=icrs or ?coords=jnow, for Alpaca")
+        return cls(
+            scheme=parts.scheme,
+            host=parts.hostname,
+            port=parts.port or _DEFAULT_PORTS[parts.scheme],
+            device=device,
+            coords=_QUERIES[parts.query],
+        )
+
+    @property
+    def server(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+    def __str__(self) -> str:
+        return f"{self.scheme}://{self.server}/{self.device}"

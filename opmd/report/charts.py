@@ -1,0 +1,113 @@
+"""The night report's charts, each as SVG text. No user's text is drawn into them."""
+
+import io
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+import numpy as np
+from matplotlib import dates, ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from opmd.report.night import Entry, Expansion, Visit
+
+_BLUE, _ORANGE, _RED, _GREY = "#0072b2", "#e69f00", "#c0392b", "#777777"
+_MANY_POINTS = 1500  # more are drawn as one embedded bitmap, which keeps the page small
+_FRAMES_SHOWN = 12
+_PLAIN = ticker.StrMethodFormatter("{x:,g}")
+
+
+def offsets(entries: list[Entry]) -> str:
+    axes = _axes("offset (arcsec)")
+    solved = [(entry.time, *offset) for entry in entries if (offset := entry.offset_arcsec)]
+    times, east, north = zip(*solved, strict=True)
+    axes.axhline(0, color=_GREY, linewidth=0.6)
+    _dots(axes, times, east, _BLUE, "east")
+    _dots(axes, times, north, _ORANGE, "north")
+    if failed := [entry.time for entry in entries if not entry.result.solved]:
+        along_foot = {"transform": axes.get_xaxis_transform(), "marker": "|", "markersize": 8}
+        _dots(axes, failed, [0.03] * len(failed), _RED, "not solved", **along_foot)
+    axes.set_yscale("symlog", linthresh=1)
+    reach = 3 * max(1, *map(abs, east + north))
+    axes.set_ylim(-reach, reach)
+    axes.yaxis.set_major_formatter(_PLAIN)
+    return _svg(_through_night(axes, [entry.time for entry in entries]))
+
+
+def convergence(visits: list[Visit]) -> str:
+    axes = _axes("distance from target (arcsec)")
+    alpha = max(0.1, min(0.9, 3 / len(visits) ** 0.5))
+    for centred, colour, label in ((True, _BLUE, "centred"), (False, _RED, "never centred")):
+        own = [visit for visit in visits if (visit.frames_to_centre is not None) == centred]
+        for index, visit in enumerate(own):
+            errors = np.maximum(visit.errors_arcsec[:_FRAMES_SHOWN], 0.01)
+            style = {"alpha": alpha, "linewidth": 1, "linestyle": "-", "rasterized": len(own) > 100}
+            frames = range(1, len(errors) + 1)
+            _dots(axes, frames, errors, colour, "" if index else label, **style)
+    axes.axhline(visits[-1].tolerance_arcsec, color=_GREY, linestyle="--", label="tolerance")
+    axes.set(yscale="log", xlabel="solved frames since the target was set")
+    axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
+    axes.yaxis.set_major_formatter(_PLAIN)
+    return _svg(axes)
+
+
+def expansion(points: list[tuple[float, float]], fit: Expansion) -> str:
+    axes = _axes("focal length (mm)")
+    celsius, mm = np.array(points).T
+    _dots(axes, celsius, mm, _BLUE, "frames")
+    ends = np.array([celsius.min(), celsius.max()])
+    axes.plot(ends, fit.mean_mm + fit.mm_per_c * (ends - fit.mean_c), color=_ORANGE, label="fit")
+    axes.set_xlabel("temperature (°C)")
+    axes.ticklabel_format(useOffset=False)
+    return _svg(axes)
+
+
+def focal_length(times: list[datetime], mm: list[float]) -> str:
+    axes = _axes("focal length (mm)")
+    _dots(axes, times, mm, _BLUE, "frames")
+    axes.ticklabel_format(axis="y", useOffset=False)
+    return _svg(_through_night(axes, times))
+
+
+def latency(entries: list[Entry]) -> str:
+    axes = _axes("receipt to answer (ms)")
+    for solved, colour, label in ((True, _BLUE, "solved"), (False, _RED, "not solved")):
+        if own := [entry for entry in entries if entry.result.solved == solved]:
+            latencies = [max(entry.result.latency_ms, 0.01) for entry in own]
+            _dots(axes, [entry.time for entry in own], latencies, colour, label)
+    times, budgets = zip(*sorted((entry.time, entry.budget_ms) for entry in entries), strict=True)
+    axes.step(times, budgets, where="post", color=_GREY, linestyle="--", label="budget")
+    axes.set_yscale("log")
+    axes.yaxis.set_major_formatter(_PLAIN)
+    axes.yaxis.set_minor_formatter(ticker.NullFormatter())
+    return _svg(_through_night(axes, list(times)))
+
+
+def _axes(label: str) -> Axes:
+    axes = Figure(figsize=(9.5, 3.3), layout="constrained").add_subplot(ylabel=label)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(alpha=0.25)
+    return axes
+
+
+def _dots(axes: Axes, x: Any, y: Any, colour: str, label: str, **style: Any) -> None:
+    many = len(x) > _MANY_POINTS
+    usual = {"linestyle": "", "marker": ".", "markersize": 2 if many else 6, "rasterized": many}
+    axes.plot(x, y, color=colour, label=label, **usual | style)
+
+
+def _through_night(axes: Any, times: list[datetime]) -> Any:
+    library: Any = dates  # it has no annotations
+    margin = max((max(times) - min(times)) / 50, timedelta(seconds=5))
+    locator = library.AutoDateLocator(tz=UTC, minticks=3)
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(library.ConciseDateFormatter(locator, UTC, show_offset=False))
+    axes.set(xlim=(min(times) - margin, max(times) + margin), xlabel="UTC")
+    return axes
+
+
+def _svg(axes: Any) -> str:
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderaxespad=0)
+    text = io.StringIO()
+    axes.figure.savefig(text, format="svg", dpi=150, metadata={"Date": None})
+    return text.getvalue()
