@@ -1,0 +1,114 @@
+"""Run several solvers on the same frames, interleaved, and sum up how each did."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks.contenders import Attempt, Contender, Program
+from benchmarks.harness import progress
+from benchmarks.results import Row, percent
+from benchmarks.scenes import CENTRE, Case, Verdict
+
+_BATCH_FRAMES, _BATCH_BYTES = 100, 500_000_000
+_WARM_UP_SEED = 10**9
+
+
+class Lap(NamedTuple):
+    """One solver on one frame."""
+
+    frame: str
+    elapsed_ms: float
+    verdict: Verdict
+    centre_error_arcsec: float | None
+    stages_ms: dict[str, float]
+
+
+Laps = dict[str, list[Lap]]  # by solver
+
+
+def race(
+    contenders: Sequence[Contender],
+    case_for: Callable[[int], Case],
+    seeds: Sequence[int],
+    label: str,
+    program_stride: int = 1,
+) -> Laps:
+    """Each frame is solved once by each library, and one in `program_stride` by each program.
+
+    Frames are made a batch ahead, and judged a batch behind, so that neither empties the
+    processor's caches between two timed calls. For the same reason programs go after libraries.
+    """
+    programs = [each for each in contenders if isinstance(each, Program)]
+    libraries = [each for each in contenders if each not in programs]
+    laps: Laps = {each.name: [] for each in contenders}
+    warm_up = case_for(_WARM_UP_SEED)
+    for batch in _batches(progress(map(case_for, seeds), len(seeds), label)):
+        interleave(libraries, [warm_up])
+        for group, cases in ((libraries, batch), (programs, batch[::program_stride])):
+            for name, lap in interleave(group, cases):
+                laps[name].append(lap)
+    return laps
+
+
+def interleave(contenders: Sequence[Contender], cases: Sequence[Case]) -> list[tuple[str, Lap]]:
+    """They take turns to go first, and each gets a fresh copy, as if it had just been read out."""
+    attempts = [
+        (each.name, case, each.solve(replace(case, data=case.data.copy())))
+        for turn, case in enumerate(cases)
+        for each in contenders[:: -1 if turn % 2 else 1]
+    ]
+    return [(name, _lap(case, attempt)) for name, case, attempt in attempts if attempt]
+
+
+def standings(laps: Laps) -> list[Row]:
+    return [
+        {
+            "Solver": name,
+            "Frames": len(own),
+            "Median (ms)": median_ms(own),
+            "p99 (ms)": float(np.percentile([lap.elapsed_ms for lap in own], 99)),
+            "Solved (%)": percent(lap.verdict == "solved" for lap in own),
+            "Wrong": sum(lap.verdict == "wrong" for lap in own),
+            "Centre error (″)": centre_error_arcsec(own),
+        }
+        for name, own in laps.items()
+    ]
+
+
+def median_ms(laps: Sequence[Lap]) -> float:
+    return float(np.median([lap.elapsed_ms for lap in laps]))
+
+
+def centre_error_arcsec(laps: Sequence[Lap]) -> float | None:
+    """The median, over the frames that were answered."""
+    errors = [lap.centre_error_arcsec for lap in laps if lap.centre_error_arcsec is not None]
+    return float(np.median(errors)) if errors else None
+
+
+def lead_over(peer: str, laps: Laps) -> float | None:
+    """How many times as fast opmd is, by the medians."""
+    return median_ms(laps[peer]) / median_ms(laps["opmd"]) if peer in laps else None
+
+
+def failures(laps: Laps) -> list[str]:
+    return [f"{lap.frame}: {lap.verdict}" for lap in laps["opmd"] if lap.verdict != "solved"]
+
+
+def _lap(case: Case, attempt: Attempt) -> Lap:
+    locate = attempt.locate
+    error = None if locate is None else float(case.truth.errors_arcsec(locate)[CENTRE])
+    verdict = case.truth.judge(locate)
+    return Lap(case.name, attempt.elapsed_ms, verdict, error, attempt.stages_ms or {})
+
+
+def _batches(cases: Iterator[Case]) -> Iterator[list[Case]]:
+    batch = []
+    for case in cases:
+        batch.append(case)
+        if len(batch) == _BATCH_FRAMES or len(batch) * case.data.nbytes > _BATCH_BYTES:
+            yield batch
+            batch = []
+    if batch:
+        yield batch

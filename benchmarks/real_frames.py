@@ -1,0 +1,66 @@
+"""Race on frames of the real sky: those in `$OPMD_TEST_DATA/frames`, with their manifest."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks.contenders import Opmd, SolveField, Tetra3rs, installed
+from benchmarks.harness import Run, progress, say
+from benchmarks.race import Lap, Laps, failures, interleave
+from benchmarks.results import Findings, Row, Target, text
+from benchmarks.scenes import Case, Guess, Truth
+from opmd.frames import read_frame
+
+
+def real(run: Run) -> Findings:
+    if not os.environ.get("OPMD_TEST_DATA"):
+        say("OPMD_TEST_DATA is not set, so the real frames are left out")
+        return Findings()
+    folder = Path(os.environ["OPMD_TEST_DATA"]) / "frames"
+    entries = json.loads((folder / "manifest.json").read_text())
+    entries = [entries[k] for k in run.seeds(len(entries)) if k < len(entries)]
+    contenders = [Opmd(), *installed(Tetra3rs, SolveField)]
+    laps: Laps = {each.name: [] for each in contenders}
+    table: list[Row] = []
+    for entry in progress(entries, len(entries), "Real frames"):
+        own = dict(interleave(contenders, [_case(folder, entry)]))
+        row: Row = {"Frame": f"`{entry['file']}`", "Width (°)": entry["fov_deg"][0]}
+        table.append(row | {f"{name} (ms)": _cell(own.get(name)) for name in laps})
+        for name, lap in own.items():
+            laps[name].append(lap)
+    table.append({"Frame": "Solved"} | {f"{name} (ms)": _score(laps[name]) for name in laps})
+    wrong = sum(lap.verdict == "wrong" for lap in laps["opmd"])
+    return Findings(
+        tables={"real": table},
+        targets=[Target("Real frames: wrong solutions", wrong, "≤", 0)],
+        failures=failures(laps),
+    )
+
+
+def _case(folder: Path, entry: dict[str, Any]) -> Case:
+    frame, points = read_frame(folder / entry["file"]), np.array(entry["points"])
+    data = frame.stars if frame.pixels is None else frame.pixels
+    assert data is not None
+    return Case(
+        name=entry["file"],
+        data=data.astype(data.dtype.newbyteorder("=")),
+        is_list=frame.pixels is None,
+        shape=(entry["height"], entry["width"]),
+        guess=Guess(**entry["hint"]),
+        truth=Truth(
+            pixels=points[:, :2], places=points[:, 2:], scale_arcsec_px=entry["scale_arcsec_px"]
+        ),
+    )
+
+
+def _cell(lap: Lap | None) -> str | None:
+    if lap is None:
+        return None
+    return text(lap.elapsed_ms) + ("" if lap.verdict == "solved" else f", {lap.verdict}")
+
+
+def _score(laps: list[Lap]) -> str:
+    return f"{sum(lap.verdict == 'solved' for lap in laps)} of {len(laps)}"

@@ -1,0 +1,111 @@
+"""Seeded scenes, what a solver is told about them, and how its answer is judged.
+
+The truth comes from astropy alone, never from opmd's own geometry.
+"""
+
+import math
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+import numpy as np
+from astropy.coordinates import angular_separation, offset_by
+from numpy.typing import NDArray
+
+from opmd_sim.render import Optics, Pointing, true_wcs
+
+if TYPE_CHECKING:
+    from opmd import Solution
+
+Floats = NDArray[np.float64]
+Locate = Callable[[Floats], Floats]  # from rows of x, y to rows of RA, Dec in degrees
+Verdict = Literal["solved", "imprecise", "wrong", "refused"]
+
+SOLVED_PX, WRONG_PX = 2.0, 20.0
+CENTRE = 4  # among the nine points
+
+
+class Guess(NamedTuple):
+    """What every solver may know: these are also the names in `opmd.Hint`."""
+
+    ra_deg: float | None
+    dec_deg: float | None
+    scale_arcsec_px: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Truth:
+    """Nine pixels spread over a frame, and their places on the sky."""
+
+    pixels: Floats
+    places: Floats
+    scale_arcsec_px: float
+
+    def errors_arcsec(self, locate: Locate) -> Floats:
+        ends = np.radians([*locate(self.pixels).T, *self.places.T])
+        errors: Floats = np.degrees(angular_separation(*ends)) * 3600
+        return errors
+
+    def judge(self, locate: Locate | None) -> Verdict:
+        if locate is None:
+            return "refused"
+        return verdict_on(self.errors_arcsec(locate).max() / self.scale_arcsec_px)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Case:
+    """A frame as every solver gets it: `data` is its pixels, or else rows of x, y and flux."""
+
+    name: str
+    data: NDArray[Any]
+    is_list: bool
+    shape: tuple[int, int]
+    guess: Guess
+    truth: Truth
+
+
+def generator(family: str, seed: int) -> np.random.Generator:
+    """Families are independent, so that no two experiments look at the same sky."""
+    return np.random.default_rng([zlib.crc32(family.encode()), seed])
+
+
+def random_pointing(rng: np.random.Generator, mirrored: bool | None = None) -> Pointing:
+    """Anywhere on the sphere, at any rotation, of either parity unless one is given."""
+    return Pointing(
+        ra_deg=rng.uniform(0, 360),
+        dec_deg=math.degrees(math.asin(rng.uniform(-1, 1))),
+        rotation_deg=rng.uniform(0, 360),
+        mirrored=bool(rng.integers(2)) if mirrored is None else mirrored,
+    )
+
+
+def displaced(pointing: Pointing, distance_deg: float, bearing_deg: float) -> tuple[float, float]:
+    angles = np.radians([pointing.ra_deg, pointing.dec_deg, bearing_deg, distance_deg])
+    ra, dec = offset_by(*angles)
+    return float(ra.deg), float(dec.deg)
+
+
+def rough_guess(rng: np.random.Generator, pointing: Pointing, optics: Optics) -> Guess:
+    """Wrong by 0.2° in position and by 1% in scale, either way."""
+    scale = optics.scale_arcsec_px * float(rng.choice([0.99, 1.01]))
+    return Guess(*displaced(pointing, 0.2, rng.uniform(0, 360)), scale)
+
+
+def truth_of(pointing: Pointing, optics: Optics) -> Truth:
+    """The centre, the corners and the middles of the edges."""
+    height, width = optics.shape
+    x, y = np.meshgrid(np.linspace(0, width - 1, 3), np.linspace(0, height - 1, 3))
+    pixels = np.column_stack([x.ravel(), y.ravel()])
+    places = true_wcs(pointing, optics).all_pix2world(pixels, 0)
+    return Truth(pixels=pixels, places=places, scale_arcsec_px=optics.scale_arcsec_px)
+
+
+def locator(solution: "Solution") -> Locate:
+    return lambda pixels: solution.wcs.all_pix2world(pixels, 0)
+
+
+def verdict_on(error_px: float) -> Verdict:
+    if error_px <= SOLVED_PX:
+        return "solved"
+    return "imprecise" if error_px <= WRONG_PX else "wrong"
