@@ -167,7 +167,7 @@ def _show(
 
 def _save_plot(verdicts: Sequence["Verdict"], path: Path) -> None:
     if importlib.util.find_spec("matplotlib") is None:
-        warn("for a plot, install matplotlib: pip install 'opmd[plot]'")
+        warn("there is no plot without matplotlib: pip install matplotlib")
         return
     from opmd_sim.plot import save_plot
 

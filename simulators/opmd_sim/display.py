@@ -29,7 +29,7 @@ def follow(console: Console, scenario: Scenario, steps: Iterable[Step]) -> list[
                 console.print(_progress(scenario, step))
             seen.append(step)
             begun = judge(scenario, seen)[: step.visit + 1][-_ROWS_WHILE_LIVE:]
-            doing = _progress(scenario, step) + printable(f": {step.verb} {step.detail}")
+            doing = _progress(scenario, step) + printable(f": {step.detail}")
             live.update(Group(_table(begun, running=begun[-1]), Spinner("dots", doing)))
     verdicts = judge(scenario, seen)
     console.print(_table(verdicts))

@@ -54,9 +54,7 @@ class Verdict:
         ending, failure = self.ending, self.visit.expect.failure
         allowed = self.scenario.frames_allowed(self.visit)
         if ending is None:
-            yield (
-                f"never centred; last of all: {self.steps[-1].detail}" if self.steps else "not run"
-            )
+            yield (f"never centred ({self.steps[-1].detail})" if self.steps else "not run")
         elif ending.verb == "failed" and (failure is None or failure not in ending.detail):
             yield f"gave up: {ending.detail}"
         elif ending.verb == "centred" and failure is not None:

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 import msgspec
 
 from opmd.control import Action, Centred, Failed, Move, Position, Wait, format_angle
+from opmd.devices.steering import describe_action
 from opmd.protocol import Result
 from opmd_sim import astrometry
 from opmd_sim.camera import View
@@ -13,6 +14,8 @@ from opmd_sim.mount import PierSide
 from opmd_sim.scenario import Scenario
 
 Verb = Literal["move", "wait", "centred", "failed"]
+
+_VERBS: dict[type, Verb] = {Move: "move", Wait: "wait", Centred: "centred"}
 
 
 class Answer(NamedTuple):
@@ -43,15 +46,9 @@ class Step(msgspec.Struct, frozen=True, kw_only=True, tag_field="v", tag=1):
 
 
 def describe(action: Action) -> tuple[Verb, str]:
-    match action:
-        case Move(east_arcsec=east, north_arcsec=north):
-            return "move", f"{format_angle(east)} east, {format_angle(north)} north"
-        case Centred():
-            return "centred", ""
-        case Wait(reason):
-            return "wait", reason
-        case Failed(reason):
-            return "failed", reason
+    if isinstance(action, Failed):
+        return "failed", action.reason
+    return _VERBS[type(action)], describe_action(action)
 
 
 def compare(answer: Answer, target: Position, scenario: Scenario) -> Truth:
