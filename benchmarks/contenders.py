@@ -64,12 +64,12 @@ class Opmd(Contender):
 
     name = "opmd"
 
-    def __init__(self, catalog: Path | None = None) -> None:
-        self._solver = opmd.Solver(catalog)
+    def __init__(self, solver: "opmd.Solver | None" = None) -> None:
+        self._solver = solver or opmd.Solver()
 
     def solve(self, case: Case) -> Attempt:
         outcome, elapsed_ms = timed(lambda: self._outcome(case))
-        return Attempt(elapsed_ms, locator(outcome) if outcome else None, outcome.timing_ms)
+        return Attempt(elapsed_ms, locator(outcome), outcome.timing_ms)
 
     def _outcome(self, case: Case) -> "opmd.Solution | opmd.Refusal":
         ra_deg, dec_deg, scale = case.guess

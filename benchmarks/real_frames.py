@@ -2,17 +2,23 @@
 
 import json
 import os
+import subprocess
+import sys
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+import opmd
 from benchmarks.contenders import Opmd, SolveField, Tetra3rs, installed
 from benchmarks.harness import Run, progress, say
 from benchmarks.race import Lap, Laps, failures, interleave
-from benchmarks.results import Findings, Row, Target, text
+from benchmarks.results import FOLDER, Findings, Row, Target, text
 from benchmarks.scenes import Case, Guess, Truth
+from opmd.catalog.file import VERSION
 from opmd.frames import read_frame
+
+_TYCHO_INDEX = Path("/usr/share/astrometry/index-tycho2-07.littleendian.fits")
 
 
 def real(run: Run) -> Findings:
@@ -22,7 +28,7 @@ def real(run: Run) -> Findings:
     folder = Path(os.environ["OPMD_TEST_DATA"]) / "frames"
     entries = json.loads((folder / "manifest.json").read_text())
     entries = [entries[k] for k in run.seeds(len(entries)) if k < len(entries)]
-    contenders = [Opmd(), *installed(Tetra3rs, SolveField)]
+    contenders = [Opmd(_with_tycho()), *installed(Tetra3rs, SolveField)]
     laps: Laps = {each.name: [] for each in contenders}
     table: list[Row] = []
     for entry in progress(entries, len(entries), "Real frames"):
@@ -31,13 +37,25 @@ def real(run: Run) -> Findings:
         table.append(row | {f"{name} (ms)": _cell(own.get(name)) for name in laps})
         for name, lap in own.items():
             laps[name].append(lap)
-    table.append({"Frame": "Solved"} | {f"{name} (ms)": _score(laps[name]) for name in laps})
+    table.append({"Frame": "Solved", **{f"{name} (ms)": _score(laps[name]) for name in laps}})
     wrong = sum(lap.verdict == "wrong" for lap in laps["opmd"])
     return Findings(
         tables={"real": table},
         targets=[Target("Real frames: wrong solutions", wrong, "≤", 0)],
         failures=failures(laps),
     )
+
+
+def _with_tycho() -> opmd.Solver:
+    """With the stars that solve-field has, if they are installed: the narrow frames need them."""
+    if not _TYCHO_INDEX.exists():
+        return opmd.Solver()
+    path = FOLDER / f"tycho2-format-{VERSION}.cat"
+    if not path.exists():
+        FOLDER.mkdir(parents=True, exist_ok=True)
+        build = ["catalog", "build", str(_TYCHO_INDEX), "--output", str(path)]
+        subprocess.run([sys.executable, "-m", "opmd", *build], check=True)
+    return opmd.Solver(path)
 
 
 def _case(folder: Path, entry: dict[str, Any]) -> Case:

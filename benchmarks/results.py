@@ -87,12 +87,12 @@ def percent(flags: Iterable[Any]) -> float | None:
 
 
 def text(cell: Cell) -> str:
-    """Three significant figures, but enough near 100 that one miss in 10,000 shows."""
+    """Three significant figures, but enough in a high percentage that one in 10,000 shows."""
     if cell is None or isinstance(cell, str):
         return cell or "–"
     if isinstance(cell, int) or cell >= 100:
         return f"{cell:,.0f}"
-    return f"{cell:.2f}" if cell > 99 else f"{cell:.3g}"
+    return f"{cell:.2f}" if cell > 80 else f"{cell:.3g}"
 
 
 def markdown(table: Table) -> str:

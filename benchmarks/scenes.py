@@ -11,12 +11,13 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 from astropy.coordinates import angular_separation, offset_by
+from astropy.wcs import WCS
 from numpy.typing import NDArray
 
 from opmd_sim.render import Optics, Pointing, true_wcs
 
 if TYPE_CHECKING:
-    from opmd import Solution
+    from opmd import Refusal, Solution
 
 Floats = NDArray[np.float64]
 Locate = Callable[[Floats], Floats]  # from rows of x, y to rows of RA, Dec in degrees
@@ -50,7 +51,10 @@ class Truth:
     def judge(self, locate: Locate | None) -> Verdict:
         if locate is None:
             return "refused"
-        return verdict_on(self.errors_arcsec(locate).max() / self.scale_arcsec_px)
+        error_px = self.errors_arcsec(locate).max() / self.scale_arcsec_px
+        if error_px <= SOLVED_PX:
+            return "solved"
+        return "imprecise" if error_px <= WRONG_PX else "wrong"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,11 +105,21 @@ def truth_of(pointing: Pointing, optics: Optics) -> Truth:
     return Truth(pixels=pixels, places=places, scale_arcsec_px=optics.scale_arcsec_px)
 
 
-def locator(solution: "Solution") -> Locate:
-    return lambda pixels: solution.wcs.all_pix2world(pixels, 0)
+def locator(outcome: "Solution | Refusal") -> Locate | None:
+    """The WCS is not built until it is asked for, which is after the timing."""
+    if not outcome:
+        return None
+    return lambda pixels: _wcs_of(outcome).all_pix2world(pixels, 0)
 
 
-def verdict_on(error_px: float) -> Verdict:
-    if error_px <= SOLVED_PX:
-        return "solved"
-    return "imprecise" if error_px <= WRONG_PX else "wrong"
+def _wcs_of(solution: "Solution") -> WCS:
+    """The solution's own, but without parsing a header if possible: that costs twenty solves."""
+    cards, wcs = solution.cards(), WCS(naxis=2)
+    if "A_ORDER" in cards:
+        return solution.wcs
+    wcs.wcs.ctype, wcs.wcs.crval, wcs.wcs.crpix, *wcs.wcs.cd = (
+        [cards[f"{key}{axis}"] for axis in (1, 2)]
+        for key in ("CTYPE", "CRVAL", "CRPIX", "CD1_", "CD2_")
+    )
+    wcs.wcs.lonpole = cards["LONPOLE"]
+    return wcs

@@ -18,7 +18,7 @@ class Workload:
     optics: Optics = _USUAL_OPTICS
     conditions: Conditions = _TO_MAGNITUDE_12
     list_length: int | None = None
-    mirrored: bool | None = True  # the parity that tetra3rs tries first
+    mirrored: bool | None = True  # known to grmatch alone; None for either
 
     def case(self, seed: int) -> Case:
         rng = generator(self.title, seed)
