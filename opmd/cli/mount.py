@@ -39,7 +39,9 @@ def mount(
             "Default: where the mount says it points.",
         ),
     ] = None,
-    coords: Annotated[Frame, typer.Option(help="The target's frame: icrs is J2000.")] = Frame.icrs,
+    coords: Annotated[
+        Frame | None, typer.Option(help="The target's frame. Default: icrs, which is J2000.")
+    ] = None,
     camera: Annotated[str, typer.Option(help="Its name in the daemon's settings.")] = "main",
     hold: Annotated[bool, typer.Option("--hold", help="Keep it centred until stopped.")] = False,
     slew: Annotated[bool, typer.Option(help="Go to the target before centring.")] = True,
@@ -81,7 +83,7 @@ def mount(
         if not timeout > 0:
             raise ValueError(f"--timeout is {timeout:g}: give a number above 0")
         address = Address.parse(url)
-        asked = None if target is None else parse_target(target, coords.value)
+        asked = None if target is None else parse_target(target, coords.value if coords else None)
         settings = _settings(
             gain,
             dead_band,
@@ -105,8 +107,8 @@ def mount(
         pilot = Pilot(DryMount(device, say) if dry_run else device, goal, settings)
         feed = Feed(camera, goal, subscriber, commands)
         verdict = _centre(pilot, feed, timeout, slew=slew and asked is not None, dry_run=dry_run)
-        if isinstance(verdict, Failed):
-            fail(verdict.reason, FAILED)
+    if isinstance(verdict, Failed):
+        fail(verdict.reason, FAILED)
 
 
 def _settings(

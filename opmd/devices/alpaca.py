@@ -44,7 +44,7 @@ def _asking(address: Address, what: str) -> Iterator[None]:
     """Turn the library's errors into ours."""
     try:
         yield
-    except (requests.JSONDecodeError, KeyError):
+    except (ValueError, LookupError, TypeError):  # from parsing its answer
         raise DeviceError(f"{address.server} does not answer as an Alpaca server does") from None
     except requests.RequestException:
         raise LinkError(f"no Alpaca server answers at {address.server}: is it running?") from None

@@ -7,6 +7,7 @@ from opmd.sky import Coords
 
 _TYPOGRAPHY = str.maketrans("−–′’″”º°ʰᵐˢ", "--''\"\"ddhms")  # noqa: RUF001
 _LABELS = re.compile(r"\b(?:ra|dec?)\b\s*[:=]?")
+_FRAME = re.compile(r"\s\(?(j2000|icrs|jnow)\)?\s*$", re.IGNORECASE)
 _NUMBER = r"[0-9]+(?:\.[0-9]*)?"
 _FIELD = re.compile(rf"""\s*([-+]?)\s*({_NUMBER})\s*(deg|''|[hdms:'"]?)\s*[,;/]?""")
 _EXAMPLES = "'05:35:17 -05:23:28', '5h35m17s -5d23m28s' or, in degrees, '83.82 -5.39'"
@@ -14,10 +15,11 @@ _EXAMPLES = "'05:35:17 -05:23:28', '5h35m17s -5d23m28s' or, in degrees, '83.82 -
 _Field = tuple[str, str, str]  # sign, number, unit
 
 
-def parse_target(text: str, coords: Coords = "icrs") -> Position:
+def parse_target(text: str, coords: Coords | None = None) -> Position:
     """RA and Dec. An RA of one bare number is in degrees; one of several fields, in hours."""
     try:
-        ra, dec = _split(_fields(text))
+        numbers, coords = _take_frame(text, coords)
+        ra, dec = _split(_fields(numbers))
         in_hours = ra[0][2] == "h" or (len(ra) > 1 and not ra[0][2].startswith("d"))
         ra_deg, dec_deg = _angle(ra) * (15 if in_hours else 1), _angle(dec)
         if not 0 <= ra_deg <= 360:
@@ -36,6 +38,17 @@ def format_target(position: Position) -> str:
     dec = f"{arcmin // 60:02.0f}°{arcmin % 60:02.0f}′{dec_s:04.1f}″"
     frame = "JNow" if position.coords == "jnow" else "J2000"
     return f"{ra} {'-' if position.dec_deg < 0 else '+'}{dec} {frame}"
+
+
+def _take_frame(text: str, given: Coords | None) -> tuple[str, Coords]:
+    """The text without a last word such as J2000, and the frame of reference."""
+    match = _FRAME.search(text)
+    if not match:
+        return text, given or "icrs"
+    named: Coords = "jnow" if match[1].lower() == "jnow" else "icrs"
+    if given and given != named:
+        raise ValueError(f"it says {match[1]}, but {given} was asked for")
+    return text[: match.start()], named
 
 
 def _fields(text: str) -> list[_Field]:

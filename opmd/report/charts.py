@@ -51,9 +51,10 @@ def convergence(visits: list[Visit]) -> str:
     return _svg(axes)
 
 
-def expansion(points: list[tuple[float, float]], fit: Expansion) -> str:
+def expansion(entries: list[Entry], fit: Expansion) -> str:
     axes = _axes("focal length (mm)")
-    celsius, mm = np.array(points).T
+    points = [(entry.result.temperature_c, entry.result.focal_length_mm) for entry in entries]
+    celsius, mm = np.array([point for point in points if None not in point]).T
     _dots(axes, celsius, mm, _BLUE, "frames")
     ends = np.array([celsius.min(), celsius.max()])
     axes.plot(ends, fit.mean_mm + fit.mm_per_c * (ends - fit.mean_c), color=_ORANGE, label="fit")
@@ -62,9 +63,10 @@ def expansion(points: list[tuple[float, float]], fit: Expansion) -> str:
     return _svg(axes)
 
 
-def focal_length(times: list[datetime], mm: list[float]) -> str:
+def focal_length(entries: list[Entry]) -> str:
     axes = _axes("focal length (mm)")
-    _dots(axes, times, mm, _BLUE, "frames")
+    times = [entry.time for entry in entries]
+    _dots(axes, times, [entry.result.focal_length_mm for entry in entries], _BLUE, "frames")
     axes.ticklabel_format(axis="y", useOffset=False)
     return _svg(_through_night(axes, times))
 
@@ -92,8 +94,8 @@ def _axes(label: str) -> Axes:
 
 def _dots(axes: Axes, x: Any, y: Any, colour: str, label: str, **style: Any) -> None:
     many = len(x) > _MANY_POINTS
-    usual = {"linestyle": "", "marker": ".", "markersize": 2 if many else 6, "rasterized": many}
-    axes.plot(x, y, color=colour, label=label, **usual | style)
+    style = {"linestyle": "", "marker": ".", "markersize": 2 if many else 6, **style}
+    axes.plot(x, y, color=colour, label=label, **{"rasterized": many, **style})
 
 
 def _through_night(axes: Any, times: list[datetime]) -> Any:

@@ -126,28 +126,28 @@ def _continues(old: Visit, new: Visit) -> bool:
     return same_kind and old.target.arcsec_to(new.target, new.start) <= allowed
 
 
-def focal_lengths(entries: list[Entry]) -> list[tuple[datetime, float | None, float]]:
-    """Time, temperature and focal length, without frames of another binning or telescope."""
-    rows = [
-        (e.time, e.result.temperature_c, mm) for e in entries if (mm := e.result.focal_length_mm)
-    ]
-    usual = statistics.median_low(mm for _, _, mm in rows) if rows else 0.0
-    return [row for row in rows if abs(row[2] - usual) < _OTHER_OPTICS * usual]
+def with_focal_length(entries: list[Entry]) -> list[Entry]:
+    """The frames that measured one, but for those of another binning or telescope."""
+    known = [(entry, mm) for entry in entries if (mm := entry.result.focal_length_mm)]
+    usual = statistics.median_low(mm for _, mm in known) if known else 0.0
+    return [entry for entry, mm in known if abs(mm - usual) < _OTHER_OPTICS * usual]
 
 
-def fit_expansion(points: list[tuple[float, float]]) -> Expansion | None:
-    """From (temperature, focal length). None when the temperature hardly changed."""
-    if len(points) < 4:
+def fit_expansion(entries: list[Entry]) -> Expansion | None:
+    """Weighted by each frame's stated error. None when the temperature hardly changed."""
+    results = [entry.result for entry in entries if entry.result.temperature_c is not None]
+    if len(results) < 4:
         return None
-    celsius, mm = np.array(points).T
+    celsius, mm, sigma = np.array(
+        [(r.temperature_c, r.focal_length_mm, r.focal_length_sigma_mm or 1.0) for r in results]
+    ).T
     if np.ptp(celsius) < _MIN_SPAN_C:
         return None
-    (slope, mean_mm), covariance = np.polyfit(celsius - celsius.mean(), mm, 1, cov=True)
+    sigma = np.maximum(sigma, np.median(sigma))  # so that no lucky frame decides the fit
+    mean_c = celsius.mean()
+    (slope, mean_mm), covariance = np.polyfit(celsius - mean_c, mm, 1, w=1 / sigma, cov=True)
     return Expansion(
-        mm_per_c=slope,
-        sigma_mm_per_c=math.sqrt(covariance[0, 0]),
-        mean_mm=mean_mm,
-        mean_c=celsius.mean(),
+        mm_per_c=slope, sigma_mm_per_c=math.sqrt(covariance[0, 0]), mean_mm=mean_mm, mean_c=mean_c
     )
 
 

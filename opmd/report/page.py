@@ -126,21 +126,19 @@ def _visit_row(visit: Visit) -> Sequence[str]:
 
 
 def _focal_length(entries: list[Entry]) -> str:
-    rows = night.focal_lengths(entries)
-    if not rows:
+    measured = night.with_focal_length(entries)
+    if not measured:
         return _paragraph("No focal length was measured: that takes a solved frame's pixel size.")
-    points = [(celsius, mm) for _, celsius, mm in rows if celsius is not None]
-    if fit := night.fit_expansion(points):
+    if fit := night.fit_expansion(measured):
         caption = (
             f"{fit.mean_mm:.3f} mm at {fit.mean_c:.1f} °C, with a slope of "
             f"{1e3 * fit.mm_per_c:+.2f} ± {1e3 * fit.sigma_mm_per_c:.2f} µm/°C "
             f"({1e6 * fit.mm_per_c / fit.mean_mm:+.1f} ppm/°C)."
         )
-        return _figure(charts.expansion(points, fit), caption)
-    times, lengths = [row[0] for row in rows], [row[2] for row in rows]
-    lack = "too few temperatures differ" if points else "the frames carry no temperature"
-    caption = f"Median {np.median(lengths):.3f} mm. No slope is fitted: {lack}."
-    return _figure(charts.focal_length(times, lengths), caption)
+        return _figure(charts.expansion(measured, fit), caption)
+    median = np.median([entry.result.focal_length_mm or 0.0 for entry in measured])
+    caption = f"Median {median:.3f} mm. A slope needs frames that state different temperatures."
+    return _figure(charts.focal_length(measured), caption)
 
 
 def _latency(entries: list[Entry]) -> str:
