@@ -21,17 +21,40 @@ Singles = NDArray[np.float32]
 Points = NDArray[np.complex128]
 Indices = NDArray[np.int64]
 
+# Inside a kernel `int` keeps a small integer's own width. This widens it.
+index = cast(Callable[[Any], int], np.int64)
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp", "nsz"}}
 
-for _function in (sky.dot, sky.cross, sky.east_and_north, sky.plane_to_sphere):
-    register_jitable(**_OPTIONS)(_function)
-
 
 def kernel(function: _Function) -> _Function:
-    """A compiled function that only other kernels call."""
-    compiled = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    """A compiled function that only other kernels call, and that makes no arrays.
+
+    It is compiled without reference counting, which would cost more than most of them do.
+    """
+    return _inner(function, _nrt=False, forceinline=True)
+
+
+def allocating(function: _Function) -> _Function:
+    """A kernel that makes or returns arrays, or calls one that does."""
+    return _inner(function, _nrt=True, forceinline=False)
+
+
+def _inner(function: _Function, **options: bool) -> _Function:
+    compiled = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options, **_OPTIONS)(
+        function
+    )
+    resolve = compiled.get_call_template
+    # Left alone, numba compiles a function again for every constant that is passed to it.
+    compiled.get_call_template = lambda args, kws: resolve(
+        tuple(map(numba.types.unliteral, args)), kws
+    )
     return cast(_Function, compiled)
+
+
+for _function in (sky.dot, sky.cross, sky.east_and_north, sky.plane_to_sphere):
+    register_jitable(**_OPTIONS)(_function)
 
 
 def entry(function: _Function) -> _Function:

@@ -6,7 +6,8 @@ are in radians, positive to the east and to the north.
 
 import math
 from datetime import datetime
-from typing import Literal
+from functools import lru_cache
+from typing import Any, Literal
 
 Vector = tuple[float, float, float]
 Coords = Literal["icrs", "jnow"]
@@ -91,7 +92,7 @@ def icrs_to_jnow(point: Vector, time: datetime) -> Vector:
     """The geocentric apparent place, on the true equator and equinox of `time`."""
     import erfa  # not at the top: it loads numpy, which `opmd status` does without
 
-    astrom, origins = erfa.apci13(*_terrestrial_time(time))
+    astrom, origins = _equinox_of(time)
     ra, dec = erfa.atciqz(*map(math.radians, vector_to_radec(point)), astrom)
     return radec_to_vector(math.degrees(ra - origins), math.degrees(dec))
 
@@ -99,7 +100,7 @@ def icrs_to_jnow(point: Vector, time: datetime) -> Vector:
 def jnow_to_icrs(point: Vector, time: datetime) -> Vector:
     import erfa
 
-    astrom, origins = erfa.apci13(*_terrestrial_time(time))
+    astrom, origins = _equinox_of(time)
     ra, dec = map(math.radians, vector_to_radec(point))
     return radec_to_vector(*map(math.degrees, erfa.aticq(ra + origins, dec, astrom)))
 
@@ -110,5 +111,10 @@ def convert(point: Vector, source: Coords, destination: Coords, time: datetime) 
     return icrs_to_jnow(point, time) if destination == "jnow" else jnow_to_icrs(point, time)
 
 
-def _terrestrial_time(time: datetime) -> tuple[float, float]:
-    return _UNIX_EPOCH_JD, (time.timestamp() + _TT_MINUS_UTC_S) / 86400
+@lru_cache(maxsize=8)  # a frame converts several points for one time
+def _equinox_of(time: datetime) -> tuple[Any, float]:
+    """ERFA's star-independent parameters, and the equation of the origins."""
+    import erfa
+
+    astrom, origins = erfa.apci13(_UNIX_EPOCH_JD, (time.timestamp() + _TT_MINUS_UTC_S) / 86400)
+    return astrom, origins

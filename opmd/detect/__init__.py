@@ -1,11 +1,13 @@
 """Find a frame's stars: one quick pass, and slower ones for frames that fail it."""
 
+import math
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
-from opmd.detect.binning import binned
 from opmd.detect.extract import ZONES, extract
+from opmd.detect.filters import binned, smoothed
 from opmd.detect.image import Image, as_image
 from opmd.detect.lists import as_list, brightest
 from opmd.detect.scan import BLOCK
@@ -13,6 +15,7 @@ from opmd.jit import Floats
 
 __all__ = [
     "DEEP",
+    "FAINT",
     "QUICK",
     "SOFT",
     "VERY_SOFT",
@@ -22,6 +25,7 @@ __all__ = [
     "as_list",
     "find_stars",
     "pick_stars",
+    "warm_up",
 ]
 
 
@@ -29,39 +33,52 @@ class Pass(NamedTuple):
     """`contrast` is how far a source must stand above the grain of the sky around it."""
 
     stars: int
-    contrast: float
+    contrast: float = 1.8
+    even: bool = True  # pick stars from all over the frame
+    smooth: bool = False
     binning: int = 1
-    even: bool = True
 
 
 QUICK = Pass(stars=56, contrast=2.5, even=False)
-DEEP = Pass(stars=160, contrast=1.8)
-SOFT = Pass(stars=120, contrast=1.8, binning=2)
-VERY_SOFT = Pass(stars=120, contrast=1.8, binning=6)
+DEEP = Pass(stars=160)
+FAINT = Pass(stars=80, smooth=True)
+SOFT = Pass(stars=120, binning=2)
+VERY_SOFT = Pass(stars=120, binning=6)
 
 
 def find_stars(image: Image, how: Pass, deadline: float) -> Floats:
     """Rows of x, y and flux, the most likely to be catalogue stars first."""
-    if min(image.height, image.width) < BLOCK * how.binning:
+    shape = image.height, image.width
+    if how.smooth:
+        image = as_image(smoothed(image, deadline))
+    elif how.binning > 1:
+        image = as_image(binned(image, how.binning, deadline))
+    if min(image.height, image.width) < BLOCK:
         return np.empty((0, 3))
-    if how.binning > 1:
-        smaller = as_image(binned(image, how.binning, deadline))
-        stars = find_stars(smaller, how._replace(binning=1), deadline)
-        stars[:, :2] = (stars[:, :2] + 0.5) * how.binning - 0.5
-        return stars
     if not how.even:
         return extract(image, how.stars, how.stars, how.contrast, deadline)
     stars = extract(image, how.stars, 2 * how.stars // ZONES**2, how.contrast, deadline)
-    return _spread(stars, (image.height, image.width))
+    stars[:, :2] = (stars[:, :2] + 0.5) * how.binning - 0.5
+    return _spread(stars, shape)
 
 
 def pick_stars(stars: Floats, shape: tuple[int, int], how: Pass) -> Floats:
-    """What `find_stars` is to pixels, for a read-only list. A list has no softer passes."""
-    if how.binning > 1:
+    """What `find_stars` is to pixels, for a list from `as_list`. A list cannot be filtered."""
+    if how.smooth or how.binning > 1:
         return np.empty((0, 3))
     if not how.even:
         return brightest(stars, how.stars, shape[0], shape[1])
     return _spread(brightest(stars, 3 * how.stars, shape[0], shape[1]), shape)[: how.stars]
+
+
+def warm_up() -> None:
+    """Load or compile the kernels of every pass."""
+    image, stars = as_image(np.zeros((2 * BLOCK, 2 * BLOCK), np.uint8)), as_list([])
+    for how in (QUICK, FAINT, SOFT):
+        with suppress(OSError):  # a kernel that a full disk cannot keep still runs
+            find_stars(image, how, math.inf)
+    with suppress(OSError):
+        pick_stars(stars, (1, 1), QUICK)
 
 
 def _spread(stars: Floats, shape: tuple[int, int]) -> Floats:

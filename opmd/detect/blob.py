@@ -4,14 +4,14 @@ Nothing assumes a profile, so points, saturated discs, streaks and defocused rin
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from opmd.detect.image import Image, read_patch
 from opmd.detect.scan import BLOCK
-from opmd.jit import Singles, kernel
+from opmd.jit import Singles, allocating, kernel
 
 REACHES = (6, 20, 56)  # pixels from the peak: each is tried until the source fits inside
 _WIDEST = 2 * REACHES[-1] + 1
@@ -34,7 +34,7 @@ class Levels(NamedTuple):
     peak: float
 
 
-@kernel
+@allocating
 def new_scratch() -> Scratch:
     area = _WIDEST * _WIDEST
     return Scratch(
@@ -45,7 +45,7 @@ def new_scratch() -> Scratch:
     )
 
 
-@kernel
+@allocating
 def cut_out(image: Image, top: int, left: int, size: int, scratch: Scratch) -> Singles:
     patch = scratch.patch[: size * size].reshape((size, size))
     read_patch(image, top, left, patch)
@@ -53,7 +53,7 @@ def cut_out(image: Image, top: int, left: int, size: int, scratch: Scratch) -> S
 
 
 @kernel
-def find_peak(block: Singles) -> tuple[int, int, float]:
+def find_peak(block: Singles) -> tuple[int, int, Any]:
     """Where the scan's peak is in a block read with one column to spare: x, y and its level."""
     best_x, best_y, best = 0, 0, np.float32(-np.inf)
     for y in range(BLOCK):

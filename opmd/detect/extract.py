@@ -19,7 +19,7 @@ from opmd.detect.blob import (
 from opmd.detect.image import FLOAT32, Image
 from opmd.detect.mesh import Mesh, survey
 from opmd.detect.scan import BLOCK, Blocks, block_start, scan
-from opmd.jit import Floats, Indices, entry, kernel, now
+from opmd.jit import Floats, Indices, allocating, entry, index, kernel, now
 
 ZONES = 4  # the frame is split into ZONES by ZONES parts when stars are to be spread over it
 _TRIES_PER_STAR = 12
@@ -44,7 +44,7 @@ def extract(image: Image, count: int, per_zone: int, contrast: float, deadline: 
         zone = row * ZONES // rows, column * ZONES // columns
         if mesh.promise[row, column] == 0 or in_zone[zone] == per_zone:
             continue
-        tries -= 1
+        tries -= not _is_masked(image, row, column)
         x, y, flux, elongation = _source(image, blocks, mesh, row, column, scratch)
         if 0 < flux < np.inf and _is_new(sources, found, x, y):
             sources[found, 0], sources[found, 1] = x, y
@@ -54,16 +54,16 @@ def extract(image: Image, count: int, per_zone: int, contrast: float, deadline: 
     return _stars_among(sources[:found])
 
 
-@kernel
+@allocating
 def _by_promise(mesh: Mesh) -> list[int]:
     """A heap of blocks. Positive floats sort as their bits do, which leaves room for the index."""
     bits = mesh.promise.ravel().view(np.int32)
-    queue = [-np.int64(bits[i]) << 32 | i for i in range(len(bits)) if bits[i] > 0]
+    queue = [-index(bits[i]) << 32 | i for i in range(len(bits)) if bits[i] > 0]
     heapq.heapify(queue)
     return queue
 
 
-@kernel
+@allocating
 def _source(
     image: Image, blocks: Blocks, mesh: Mesh, row: int, column: int, scratch: Scratch
 ) -> tuple[float, float, float, float]:
@@ -98,15 +98,21 @@ def _source(
 
 
 @kernel
-def _is_new(sources: Floats, found: int, x: float, y: float) -> bool:
-    """A faint block on the skirt of a known source floods into it, and lands on its centre."""
-    for i in range(found):
-        if (sources[i, 0] - x) ** 2 + (sources[i, 1] - y) ** 2 < 3**2:
-            return False
-    return True
+def _is_masked(image: Image, row: int, column: int) -> bool:
+    corner = block_start(row, image.height), block_start(column, image.width)
+    return len(image.mask) > 0 and bool(image.mask[corner])
 
 
 @kernel
+def _is_new(sources: Floats, found: int, x: float, y: float) -> bool:
+    """A faint block on the skirt of a known source floods into it, and lands on its centre."""
+    closest = np.inf
+    for i in range(found):
+        closest = min(closest, (sources[i, 0] - x) ** 2 + (sources[i, 1] - y) ** 2)
+    return closest > 3**2
+
+
+@allocating
 def _stars_among(sources: Floats) -> Floats:
     """Drop streaks, judged against the frame's own stars so that a trailed frame keeps them."""
     stars, kept = np.empty((len(sources), 3)), 0
@@ -124,7 +130,7 @@ def _stars_among(sources: Floats) -> Floats:
     return stars[:kept]
 
 
-@kernel
+@allocating
 def _descending(table: Floats, column: int) -> Indices:
     """The order of a short table, by insertion."""
     order = np.empty(len(table), np.int64)

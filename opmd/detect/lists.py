@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from opmd.jit import Floats, entry, read_only
 
 _MARGIN_PX = 2
+_LONGEST = 1000  # no pass looks further down a list
 
 
 def as_list(stars: ArrayLike) -> Floats:
@@ -13,12 +14,14 @@ def as_list(stars: ArrayLike) -> Floats:
     table = np.ascontiguousarray(stars, np.float64)
     if table.size and (table.ndim != 2 or table.shape[1] != 3):
         raise ValueError(f"stars must be an (n, 3) array of x, y and flux, not {table.shape}")
+    if len(table) > _LONGEST:
+        table = table[np.argpartition(-table[:, 2], _LONGEST)[:_LONGEST]]
     return read_only((table if table.flags.aligned else table.copy()).reshape(-1, 3))
 
 
 @entry
 def brightest(stars: Floats, count: int, height: int, width: int) -> Floats:
-    """Up to `count` rows, brightest first, without those that are not finite or not in the frame."""
+    """Up to `count` rows, brightest first, of those that are finite and in the frame."""
     best, found = np.empty((count + 1, 3)), 0
     for i in range(len(stars)):
         x, y, flux = stars[i, 0], stars[i, 1], stars[i, 2]

@@ -1,11 +1,11 @@
 """Sky and noise around each block, and which blocks stand out from them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from opmd.detect.scan import BLOCK, Blocks
-from opmd.jit import Singles, kernel
+from opmd.jit import Singles, allocating, kernel
 
 _REACH = 2  # blocks: far enough to clear a defocused star, near enough to follow a nebula
 
@@ -19,7 +19,7 @@ class Mesh(NamedTuple):
     promise: Singles
 
 
-@kernel
+@allocating
 def survey(blocks: Blocks, contrast: float, least_grain: float) -> Mesh:
     """Judge each block by four others around it, which a gradient moves in opposite ways."""
     rows, columns = blocks.means.shape
@@ -49,7 +49,7 @@ def survey(blocks: Blocks, contrast: float, least_grain: float) -> Mesh:
     return mesh
 
 
-@kernel
+@allocating
 def _with_margin(values: Singles) -> Singles:
     """`values` inside a margin copied from their edge. NaN, an empty block, becomes inf."""
     rows, columns = values.shape
@@ -65,6 +65,6 @@ def _with_margin(values: Singles) -> Singles:
 
 
 @kernel
-def _middle_two(a: float, b: float, c: float, d: float) -> tuple[float, float]:
+def _middle_two(a: Any, b: Any, c: Any, d: Any) -> tuple[Any, Any]:
     first, second = max(min(a, b), min(c, d)), min(max(a, b), max(c, d))
     return min(first, second), max(first, second)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from opmd.detect.image import INT16, INT32, UINT8, UINT16, UINT32, Image
-from opmd.jit import Singles, kernel, now
+from opmd.jit import Singles, allocating, kernel, now
 
 BLOCK = 16
 
@@ -19,7 +19,7 @@ class Blocks(NamedTuple):
     means: Singles
 
 
-@kernel
+@allocating
 def scan(image: Image, deadline: float) -> Blocks:
     """The last block of a row or column overlaps its neighbour, so that all are whole."""
     shape = -(-image.height // BLOCK), -(-image.width // BLOCK)
@@ -44,39 +44,46 @@ def block_start(index: int, size: int) -> int:
     return min(index * BLOCK, size - BLOCK)
 
 
-@kernel
+@allocating
 def _scan(pixels: NDArray[Any], blocks: Blocks, deadline: float) -> None:
     height, width = pixels.shape
     peaks, sums = np.empty(width, pixels.dtype), np.empty(width, np.float32)
     for row in range(len(blocks.peaks)):
         if now() > deadline:
             return
-        top = block_start(row, height)
-        # Down the columns first: each is one lane of a vector, and nothing branches.
-        for x in range(width - 1):
-            peak, total = _pair(pixels, top, x), np.float32(0)
-            for y in range(1, BLOCK):
-                peak = higher(peak, _pair(pixels, top + y, x))
-            for y in range(0, BLOCK, 2):
-                total += np.float32(_unless_nan(pixels[np.uintp(top + y), x], peak))
-            peaks[x], sums[x] = peak, total
-        peaks[-1], sums[-1] = peaks[-2], sums[-2]
+        _down_columns(pixels, block_start(row, height), peaks, sums)
         for column in range(blocks.peaks.shape[1]):
-            left = block_start(column, width)
-            peak, total = peaks[np.uintp(left)], np.float32(0)
-            for x in range(BLOCK):
-                peak = higher(peak, peaks[np.uintp(left + x)])
-            for x in range(BLOCK):
-                total += _unless_nan(
-                    sums[np.uintp(left + x)], np.float32(peak) * np.float32(BLOCK // 2)
-                )
+            peak, total = _across_block(peaks, sums, block_start(column, width))
             blocks.peaks[row, column] = peak
-            blocks.means[row, column] = total / (BLOCK * BLOCK // 2)
+            blocks.means[row, column] = total * np.float32(2 / BLOCK**2)
 
 
 @kernel
-def _pair(pixels: NDArray[Any], y: int, x: int) -> Any:
-    a, b = pixels[np.uintp(y), np.uintp(x)], pixels[np.uintp(y), np.uintp(x + 1)]
+def _down_columns(pixels: NDArray[Any], top: int, peaks: NDArray[Any], sums: Singles) -> None:
+    """Each column is one lane of a vector, nothing branches, and memory is read in order."""
+    for y in range(0, BLOCK, 2):
+        upper, lower = pixels[top + y], pixels[top + y + 1]
+        for x in range(len(upper) - 1):
+            peak = higher(_lower(upper[x], upper[x + 1]), _lower(lower[x], lower[x + 1]))
+            peak = higher(peak, peaks[x]) if y else peak
+            value = np.float32(_unless_nan(upper[x], peak))
+            peaks[x], sums[x] = peak, value + sums[x] if y else value
+    peaks[-1], sums[-1] = peaks[-2], sums[-2]
+
+
+@kernel
+def _across_block(peaks: NDArray[Any], sums: Singles, left: int) -> tuple[Any, Any]:
+    peak, total = peaks[np.uintp(left)], np.float32(0)
+    for x in range(BLOCK):
+        peak = higher(peak, peaks[np.uintp(left + x)])
+    for x in range(BLOCK):
+        total += _unless_nan(sums[np.uintp(left + x)], np.float32(peak) * np.float32(BLOCK // 2))
+    return peak, total
+
+
+@kernel
+def _lower(a: Any, b: Any) -> Any:
+    """The lower of two pixels, or NaN if either is."""
     return a if (a < b) | (a != a) else b
 
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from opmd.catalog.file import Tiles
 from opmd.catalog.lookup import cone_search
-from opmd.jit import Floats, Points, entry, kernel, norm, now
+from opmd.jit import Floats, Points, allocating, entry, norm, now
 from opmd.match.coverage import covers_frame
 from opmd.match.fit import Fit, fit_plate
 from opmd.match.opm_a import opm_a
@@ -76,7 +76,7 @@ def attempt(
     return status, fit.centre, match.mirrored, plate, paired, match.log_false_alarm, summary
 
 
-@kernel
+@allocating
 def _in_radians(fitted: Points, lens: Points, mirrored: bool, radius: float) -> Points:
     """The whole plate, with the known lens folded in if the fit relied on one."""
     plate = np.empty(max(len(fitted), len(lens)), np.complex128)
@@ -88,7 +88,7 @@ def _in_radians(fitted: Points, lens: Points, mirrored: bool, radius: float) -> 
     return plate
 
 
-@kernel
+@allocating
 def _summarise(
     fit: Fit,
     sensor: Sensor,

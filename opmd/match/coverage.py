@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from opmd.jit import Points, kernel, norm
+from opmd.jit import Points, allocating, kernel, norm
 from opmd.match.fit import Fit
 from opmd.match.plane import Sensor, divide, is_in_frame, to_plane
 from opmd.match.regress import leverage
@@ -12,12 +12,12 @@ _LARGEST_ERROR_PX = 3.0
 _FEWEST_PAIRS = 4
 
 
-@kernel
+@allocating
 def covers_frame(fit: Fit, image: Points, sensor: Sensor) -> bool:
     return _is_pinned_down(fit, sensor) and not _is_confined(fit, image, sensor)
 
 
-@kernel
+@allocating
 def _is_pinned_down(fit: Fit, sensor: Sensor) -> bool:
     """The plate's own error stays small most of the way to each corner."""
     work = np.empty(TERMS, np.complex128)

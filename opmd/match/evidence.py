@@ -16,11 +16,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opmd.jit import Indices, Points, kernel, norm
+from opmd.jit import Indices, Points, allocating, kernel, norm
 from opmd.match.plane import nearest
 from opmd.match.terms import LENS, RIGID, evaluate, terms_at
 
-_SHARP_PX, _SOFT_PX = 0.12, 0.6  # first guesses at the error of a centroid
+_SHARP_PX, _SOFT_PX = 0.07, 0.6  # first guesses at the error of a centroid
 _DISTORTION = (0.0, 0.0, 0.01, 0.015, 0.003, 0.003)  # how large each term of a lens may well be
 _PATIENCE = 30  # stars without a match after which a trial is given up
 
@@ -42,7 +42,7 @@ def log_chances(tries: float) -> float:
     return math.log(4 * tries * (1 + math.log(tries)) ** 2)
 
 
-@kernel
+@allocating
 def weigh(
     image: Points, sky: Points, area: float, pixel: float, partners: Indices, distorted: bool
 ) -> float:
@@ -62,9 +62,13 @@ def weigh(
         j, distance2 = nearest(free, place)
         # Student's t in two dimensions, since the variance is known only from the pairs so far.
         spread = 2 * squares * widening
-        likelihood = (matched + 1) / (math.pi * spread) * (1 + distance2 / spread) ** -(matched + 2)
-        share = (matched + 1) / (seen + 2)
-        ratio = share * likelihood * area / len(sky)
+        likelihood = (
+            (matched + 1) / (math.pi * spread) * (1 / (1 + distance2 / spread)) ** (matched + 2)
+        )
+        share = (matched + 2) / (seen + 3)
+        ratio = share * likelihood * area
+        if ratio > 1 - share:
+            ratio *= _expectation(free, j, i)
         if ratio > 1 - share:
             ratio /= max(_crowding(sky, j, area), _crowding(image, i, area))
         seen += 1
@@ -81,7 +85,7 @@ def weigh(
     return best
 
 
-@kernel
+@allocating
 def _first_forecast(
     image: Points, sky: Points, partners: Indices, terms: int, sigma: float
 ) -> Forecast:
@@ -120,6 +124,16 @@ def _learn(forecast: Forecast, residual: complex, widening: float) -> None:
         forecast.plate[k] += gain * residual
         for m in range(len(forecast.plate)):
             forecast.covariance[k, m] -= gain * forecast.gain[m].conjugate()
+
+
+@kernel
+def _expectation(free: Points, j: int, i: int) -> float:
+    """The chance that image star `i` is reference `j`, by brightness alone. Over `j` it sums to
+    at most 1, and it is highest for the brightest reference still free."""
+    brighter, slack = 0, 1 + i / 3
+    for k in range(j):
+        brighter += free[k].real < np.inf
+    return 0.75 * slack / ((brighter + slack) * (brighter + slack + 1)) + 0.25 / len(free)
 
 
 @kernel

@@ -5,17 +5,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opmd.jit import Floats, Indices, Points, kernel, norm
+from opmd.jit import Floats, Indices, Points, allocating, kernel, norm
+from opmd.match.consensus import consensus
 from opmd.match.plane import deproject, nearest, project, turn_between
-from opmd.match.regress import Regression, leverage, regress
-from opmd.match.terms import TERMS, evaluate, terms_at
-from opmd.match.trial import Match
+from opmd.match.regress import TERM_PRICE, Regression, leverage, regress
+from opmd.match.terms import RIGID, TERMS, evaluate, terms_at
+from opmd.match.trial import Match, count_pairs
 from opmd.sky import Vector
 
-_ROUNDS = 8
+_ROUNDS = 16
 _FREEDOM = 5.0  # of the Student's t that residuals are taken to follow
 _CAPTURE = 6.0  # sigmas within which stars are paired, or
 _CAPTURE_PX = 0.5  # pixels, if that is more
+
+
+class Pairing(NamedTuple):
+    """For each image star: its reference or -1, and the squared distance between them."""
+
+    partners: Indices
+    squares: Floats
 
 
 class Fit(NamedTuple):
@@ -27,76 +35,114 @@ class Fit(NamedTuple):
     partners: Indices
     variance: float
     rms: float
+    log_odds: float
 
 
-@kernel
+@allocating
 def fit_plate(image: Points, match: Match, radius: float, pixel: float, most: int) -> Fit:
-    """`most` limits the number of terms."""
-    partners, centre = np.full(len(image), -1), match.centre
-    weights, targets = np.zeros(len(image)), np.zeros(len(image), np.complex128)
-    squares = np.empty(len(image))
-    for i, partner in enumerate(match.partners):
-        partners[i], weights[i] = partner, partner >= 0
-    settled = 0
+    """Fit up to `most` terms.
+
+    A match can be true and still hold wrong pairs, which distortion terms would bend to. So the fit
+    grows from the pairs that agree best, and one that trusts them all has to beat it.
+    """
+    wary = _grow(image, match, radius, pixel, most, True)
+    kept_most = count_pairs(wary.partners) >= 0.9 * count_pairs(match.partners)
+    if kept_most and len(wary.regression.plate) == RIGID:
+        return wary
+    trusting = _grow(image, match, radius, pixel, most, False)
+    return trusting if trusting.log_odds > wary.log_odds else wary
+
+
+@allocating
+def _grow(image: Points, match: Match, radius: float, pixel: float, most: int, wary: bool) -> Fit:
+    centre, sky = match.centre, project(match.references, match.centre, radius)
+    pairing, scatter = _first_pairing(image, sky, match.partners, pixel, wary)
+    partners, squares = pairing
+    weights, targets = np.empty(len(image)), np.empty(len(image), np.complex128)
     for _ in range(_ROUNDS):
-        sky = project(match.references, centre, radius)
         for i in range(len(image)):
-            targets[i] = sky[partners[i]]
+            targets[i], weights[i] = sky[partners[i]], _weight(partners[i], squares[i], scatter)
         regression = regress(image, targets, weights, most)
-        terms = len(regression.plate)
-        for i in range(len(image)):
-            squares[i] = norm(evaluate(regression.plate, image[i]) - targets[i])
-        scatter = _scatter(squares, partners, terms, 1e-4 * pixel)
-        changes = _pair_up(image, sky, regression, scatter, pixel, partners, squares)
-        for i in range(len(image)):
-            weights[i] = (partners[i] >= 0) / (1 + squares[i] / (_FREEDOM * scatter))
+        _measure(image, sky, regression.plate, pairing)
+        before, scatter = scatter, _scatter(pairing, 0.5, len(regression.plate), 1e-4 * pixel)
+        limit = _limit(pairing, len(regression.plate), scatter, pixel)
+        changes = _capture(image, sky, regression.plate, regression, limit, pairing)
+        # Moving the tangent point bends the plane by the square of the radius times the move.
+        bent = norm(regression.plate[0]) * radius**4 > 0.01 * scatter
         centre = _recentre(regression.plate, centre, radius)
-        settled = 0 if changes else settled + 1
-        if settled == 2:
+        sky = project(match.references, centre, radius)
+        if not changes and not bent and 0.7 * before < scatter < 1.4 * before:
             break
-    variance, rms = _errors(squares, weights, terms, scatter)
-    return Fit(
-        regression, centre, project(match.references, centre, radius), partners, variance, rms
-    )
+    variance, rms, log_odds = _quality(pairing, len(regression.plate), scatter, len(sky))
+    return Fit(regression, centre, sky, partners, variance, rms, log_odds)
+
+
+@allocating
+def _first_pairing(
+    image: Points, sky: Points, verified: Indices, pixel: float, wary: bool
+) -> tuple[Pairing, float]:
+    """The verified pairs, or if `wary` whichever fit the best third of them; and their scatter."""
+    pairing = Pairing(np.full(len(image), -1), np.zeros(len(image)))
+    for i in range(len(verified)):
+        pairing.partners[i] = verified[i]
+    plate = consensus(image, sky, pairing.partners, pixel)
+    _measure(image, sky, plate, pairing)
+    if wary:
+        scatter = _scatter(pairing, 0.3, RIGID, 0.01 * pixel)
+        exact = Regression(plate[:0], np.empty((0, 0), np.complex128))
+        _capture(image, sky, plate, exact, _limit(pairing, RIGID, scatter, pixel), pairing)
+    return pairing, _scatter(pairing, 0.5, RIGID, 0.01 * pixel)
 
 
 @kernel
-def _scatter(squares: Floats, partners: Indices, terms: int, floor: float) -> float:
-    """The variance per axis, from the median residual, which outliers do not move."""
-    paired, count = np.empty(len(squares)), 0
-    for i in range(len(squares)):
-        paired[count] = squares[i]
-        count += partners[i] >= 0
-    median = np.inf
+def _measure(image: Points, sky: Points, plate: Points, pairing: Pairing) -> None:
+    for i in range(len(image)):
+        pairing.squares[i] = norm(evaluate(plate, image[i]) - sky[pairing.partners[i]])
+
+
+@kernel
+def _weight(partner: int, square: float, scatter: float) -> float:
+    return 1 / (1 + square / (_FREEDOM * scatter)) if partner >= 0 else 0.0
+
+
+@allocating
+def _scatter(pairing: Pairing, quantile: float, terms: int, floor: float) -> float:
+    """The variance per axis, from a quantile of the residuals, which outliers do not move."""
+    paired, count = np.empty(len(pairing.squares)), 0
+    for i in range(len(paired)):
+        paired[count] = pairing.squares[i]
+        count += pairing.partners[i] >= 0
+    rank, square = max(quantile * count, min(terms, count - 1)), np.inf
     for i in range(count):
         below = 0
         for j in range(count):
             below += paired[j] <= paired[i]
-        median = min(median, paired[i] if 2 * below > count else np.inf)
-    return max(median / (2 * math.log(2)) * count / max(count - terms, 1), floor**2)
+        square = min(square, paired[i] if below > rank else np.inf)
+    return max(square / (-2 * math.log(1 - quantile)) * count / max(count - terms, 1), floor**2)
 
 
 @kernel
-def _pair_up(
-    image: Points,
-    sky: Points,
-    regression: Regression,
-    scatter: float,
-    pixel: float,
-    partners: Indices,
-    squares: Floats,
+def _limit(pairing: Pairing, terms: int, scatter: float, pixel: float) -> float:
+    """The squared distance within which stars are paired; wider while the scatter is ill known."""
+    doubt = 1 + 10 / max(count_pairs(pairing.partners) - terms, 1) ** 2
+    return max(_CAPTURE**2 * scatter * doubt, (_CAPTURE_PX * pixel) ** 2)
+
+
+@allocating
+def _capture(
+    image: Points, sky: Points, plate: Points, errors: Regression, limit: float, pairing: Pairing
 ) -> int:
     """Pair stars one to one, the closer claim winning; return how many changed partner."""
+    partners, squares = pairing
     owners, before = np.full(len(sky), -1), partners.copy()
     work = np.empty(TERMS, np.complex128)
-    capture = max(_CAPTURE**2 * scatter, (_CAPTURE_PX * pixel) ** 2)
     for i in range(len(image)):
-        j, limit = partners[i], capture
-        if j < 0 or squares[i] > capture:
-            j, squares[i] = nearest(sky, evaluate(regression.plate, image[i]))
-            limit *= 1 + min(leverage(regression, terms_at(image[i]), work), 4.0)
+        j, reach = partners[i], limit
+        if j < 0 or squares[i] > limit / 4:
+            j, squares[i] = nearest(sky, evaluate(plate, image[i]))
+            reach *= 1 + min(leverage(errors, terms_at(image[i]), work), 4.0)
         rival, partners[i] = owners[j], -1
-        if squares[i] <= limit and (rival < 0 or squares[i] < squares[rival]):
+        if squares[i] <= reach and (rival < 0 or squares[i] < squares[rival]):
             partners[i], owners[j] = j, i
             if rival >= 0:
                 partners[rival] = -1
@@ -118,12 +164,18 @@ def _recentre(plate: Points, centre: Vector, radius: float) -> Vector:
 
 
 @kernel
-def _errors(squares: Floats, weights: Floats, terms: int, scatter: float) -> tuple[float, float]:
-    """Huber's variance of an M-estimate, scaled for use with weighted leverages; and the rms."""
+def _quality(
+    pairing: Pairing, terms: int, scatter: float, references: int
+) -> tuple[float, float, float]:
+    """Huber's variance of an M-estimate (scaled for weighted leverages), the rms, and the log
+    odds of the pairs against chance, by which fits are compared."""
     count = total = pull = slope = plain = 0.0
-    for square, weight in zip(squares, weights):  # noqa: B905
-        if weight > 0:
+    for i, square in enumerate(pairing.squares):
+        if pairing.partners[i] >= 0:
+            weight = _weight(pairing.partners[i], square, scatter)
             count, total, plain = count + 1, total + weight, plain + square
             pull += weight**2 * square / 2
             slope += weight - weight**2 * square / (_FREEDOM * scatter)
-    return pull / max(count - terms, 1) * count * total / slope**2, math.sqrt(plain / count)
+    variance = pull / max(count - terms, 1) * count * total / slope**2
+    log_odds = -(count - terms) * math.log(math.pi * references * variance) - TERM_PRICE * terms
+    return variance, math.sqrt(plain / count), log_odds

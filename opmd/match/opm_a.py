@@ -7,10 +7,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from opmd.jit import Floats, Points, kernel, norm, now
+from opmd.jit import Floats, Points, allocating, index, kernel, norm, now
 from opmd.match.plane import divide
-from opmd.match.shapes import chart_of, lands, shape_of
-from opmd.match.trial import CONSTRUCT, TRIES, Field, Match, fits_orientation, no_match, verify
+from opmd.match.shapes import chart_of, lands, new_shape, shape_of
+from opmd.match.trial import (
+    CONSTRUCT,
+    TRIES,
+    Field,
+    Match,
+    fits_orientation,
+    fits_parity,
+    no_match,
+    verify,
+)
 
 MOST_STARS = 100  # 161,700 triangles
 _BINS = 2048  # of 1 / y, which lies in (0, 1]
@@ -27,7 +36,7 @@ class Triangles(NamedTuple):
     starts: NDArray[np.int32]
 
 
-@kernel
+@allocating
 def opm_a(field: Field) -> Match:
     started = now()
     image = field.image[: min(max(field.effort.anchors, field.effort.probes), MOST_STARS)]
@@ -35,7 +44,7 @@ def opm_a(field: Field) -> Match:
     known = _triangles(field.sky[:MOST_STARS], field.deadline)
     queue, chart = _rarest_first(seen), chart_of(field)
     field.tally[CONSTRUCT] += now() - started
-    shape = np.empty(field.effort.probes, np.complex128)
+    shape = new_shape(field)
     stretch = (1 + field.effort.scale_tolerance + chart.tolerance) ** 2
     while queue and now() < field.deadline:
         t = heapq.heappop(queue) & 0xFFFFFFFF
@@ -58,32 +67,31 @@ def opm_a(field: Field) -> Match:
             if norm(theirs - (apex if mirrored else apex.conjugate())) > slack**2:
                 continue
             turn = side * (longest.conjugate() if mirrored else longest)
-            if field.pose.parity == (-1 if mirrored else 1) or not fits_orientation(
-                field.pose.turn, turn
-            ):
+            if not (fits_parity(field.pose, mirrored) and fits_orientation(field.pose, turn)):
                 continue
-            if lands(chart, shape, shape_of(field, b, c, mirrored, shape), p, q):
+            shape_of(field, b, c, mirrored, shape)
+            if lands(chart, shape, p, q):
                 match = verify(field, (b, c), (p, q), mirrored)
                 if len(match.partners) or now() > field.deadline:
                     return match
     return no_match()
 
 
-@kernel
+@allocating
 def _rarest_first(triangles: Triangles) -> list[int]:
     """A heap on the score x y (section 2.2.3), since only its top is usually needed."""
     space = triangles.space
     queue = [
-        -np.int64(min(space[t, 0] * space[t, 1] * 1e4, 2e9)) << 32 | t
+        -index(min(space[t, 0] * space[t, 1] * 1e4, 2e9)) << 32 | t
         for t in range(triangles.starts[-1])
     ]
     heapq.heapify(queue)
     return queue
 
 
-@kernel
+@allocating
 def _triangles(points: Points, deadline: float) -> Triangles:
-    """All n (n - 1) (n - 2) / 6 triangles (equation 1), by a counting sort; none if time runs out."""
+    """All n (n - 1) (n - 2) / 6 triangles (equation 1), counting-sorted; none if time runs out."""
     n = len(points)
     count = n * (n - 1) * (n - 2) // 6
     starts = np.zeros(_BINS + 2, np.int32)
@@ -126,7 +134,7 @@ def _name_vertices(points: Points, a: int, b: int, c: int) -> tuple[int, int, in
 @kernel
 def _vertices(triangles: Triangles, t: int) -> tuple[int, int, int]:
     vertices = triangles.vertices
-    return np.int64(vertices[t, 0]), np.int64(vertices[t, 1]), np.int64(vertices[t, 2])
+    return index(vertices[t, 0]), index(vertices[t, 1]), index(vertices[t, 2])
 
 
 @kernel

@@ -10,9 +10,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from opmd.jit import Points, kernel, norm, now
-from opmd.match.shapes import Chart, chart_of, lands, shape_of
-from opmd.match.trial import CONSTRUCT, TRIES, Field, Match, fits_orientation, no_match, verify
+from opmd.jit import Points, allocating, index, kernel, norm, now
+from opmd.match.shapes import Chart, chart_of, lands, new_shape, shape_of
+from opmd.match.trial import (
+    CONSTRUCT,
+    TRIES,
+    Field,
+    Match,
+    fits_orientation,
+    fits_parity,
+    no_match,
+    verify,
+)
 
 _BINS = 128
 _REFERENCE_TIERS = (0, 10, 20, 40, 80, 160, 256)
@@ -29,65 +38,85 @@ class Pairs(NamedTuple):
     bins_per_unit: float
 
 
-@kernel
+@allocating
 def opm_b(field: Field) -> Match:
     started = now()
     pairs, chart = _pair_table(field.sky, field.effort.reach), chart_of(field)
     field.tally[CONSTRUCT] += now() - started
     anchors = min(field.effort.anchors, len(field.image))
-    shape = np.empty(field.effort.probes, np.complex128)
-    for tier in range(_TIERS):
-        for b in range(1, min(_ANCHOR_TIERS[tier + 1], anchors)):
-            # Anchors that an earlier round has tried meet only the new references.
-            tiers = (0 if b >= _ANCHOR_TIERS[tier] else tier), tier + 1
-            if _REFERENCE_TIERS[tiers[0]] >= len(field.sky):
-                continue
-            for a in range(b):
-                for parity in (-1, 1):
-                    if field.pose.parity == -parity:
-                        continue
-                    match = _try_base(field, pairs, chart, (a, b), parity > 0, tiers, shape)
-                    if len(match.partners) or now() > field.deadline:
-                        return match
+    shape = new_shape(field)
+    for level in range(_TIERS):
+        for b in range(1, min(_ANCHOR_TIERS[level + 1], anchors)):
+            # Anchors that an earlier level has tried meet only the new references.
+            tiers = (0 if b >= _ANCHOR_TIERS[level] else level), level + 1
+            for a in range(b if _REFERENCE_TIERS[tiers[0]] < len(field.sky) else 0):
+                match = _try_base(field, pairs, chart, shape, (a, b), tiers)
+                if len(match.partners) or now() > field.deadline:
+                    return match
     return no_match()
 
 
-@kernel
+@allocating
 def _try_base(
     field: Field,
     pairs: Pairs,
     chart: Chart,
-    base: tuple[int, int],
-    mirrored: bool,
-    tiers: tuple[int, int],
     shape: Points,
+    base: tuple[int, int],
+    tiers: tuple[int, int],
 ) -> Match:
-    """Put image stars A and B on every pair of references as far apart, either way round."""
-    side = field.image[base[1]] - field.image[base[0]]
-    side, length = side if mirrored else side.conjugate(), math.sqrt(norm(side))
-    if length < _SHORTEST_BASE:
-        return no_match()
-    slack = 1 + field.effort.scale_tolerance + chart.tolerance / 2 / length
-    first = min(int(length / slack * pairs.bins_per_unit), _BINS)
-    end = min(int(length * slack * pairs.bins_per_unit) + 1, _BINS)
-    count = shape_of(field, base[0], base[1], mirrored, shape)
-    for tier in range(tiers[0], tiers[1]):
-        for k in range(pairs.starts[tier * _BINS + first], pairs.starts[tier * _BINS + end]):
-            p, q = np.int64(pairs.ends[k, 0]), np.int64(pairs.ends[k, 1])
-            if not fits_orientation(
-                field.pose.turn, (chart.sky[q] - chart.sky[p]) * side.conjugate()
-            ):
-                continue
-            for ends in ((p, q), (q, p)):
-                field.tally[TRIES] += 1
-                if lands(chart, shape, count, ends[0], ends[1]):
-                    match = verify(field, base, ends, mirrored)
+    """Put image stars A and B on every pair of references as far apart, in each parity."""
+    for mirrored in (False, True):
+        side = shape_of(field, base[0], base[1], mirrored, shape)
+        for tier in range(tiers[0], tiers[1]):
+            k, end = _as_far_apart(field, pairs, tier, side, mirrored)
+            while k < end:
+                k = _next_landing(field, pairs, chart, shape, side, k, end)
+                if k < end:
+                    match = verify(field, base, _ends(pairs, k), mirrored)
                     if len(match.partners) or now() > field.deadline:
                         return match
+                k += 1
     return no_match()
 
 
 @kernel
+def _as_far_apart(
+    field: Field, pairs: Pairs, tier: int, side: complex, mirrored: bool
+) -> tuple[int, int]:
+    """The range of candidates, each pair either way round, whose separation fits `side`."""
+    length = math.sqrt(norm(side))
+    if length < _SHORTEST_BASE or not fits_parity(field.pose, mirrored):
+        return 0, 0
+    slack = 1 + field.effort.scale_tolerance + field.effort.tolerance / 2 / length
+    first = min(int(length / slack * pairs.bins_per_unit), _BINS)
+    end = min(int(length * slack * pairs.bins_per_unit) + 1, _BINS)
+    return 2 * index(pairs.starts[tier * _BINS + first]), 2 * index(
+        pairs.starts[tier * _BINS + end]
+    )
+
+
+@kernel
+def _next_landing(
+    field: Field, pairs: Pairs, chart: Chart, shape: Points, side: complex, start: int, end: int
+) -> int:
+    """The first candidate from `start` on that passes the preliminary verification, else `end`."""
+    for k in range(start, end):
+        p, q = _ends(pairs, k)
+        turn = (field.sky[q] - field.sky[p]) * side.conjugate()
+        if fits_orientation(field.pose, turn) and lands(chart, shape, p, q):
+            field.tally[TRIES] += k + 1 - start
+            return k
+    field.tally[TRIES] += end - start
+    return end
+
+
+@kernel
+def _ends(pairs: Pairs, k: int) -> tuple[int, int]:
+    return index(pairs.ends[k >> 1, k & 1]), index(pairs.ends[k >> 1, ~k & 1])
+
+
+@allocating
 def _pair_table(sky: Points, reach: float) -> Pairs:
     """All n (n - 1) / 2 pairs (equation 9), by a counting sort."""
     bins_per_unit = _BINS / (2 * reach)
@@ -100,8 +129,8 @@ def _pair_table(sky: Points, reach: float) -> Pairs:
             separation = int(math.sqrt(norm(sky[q] - sky[p])) * bins_per_unit)
             keys[np.uintp(k + p)] = tier * _BINS + min(max(separation, 0), _BINS - 1)
         k += q
-    for key in keys:
-        starts[key + 2] += 1
+    for k in range(len(keys)):
+        starts[keys[k] + 2] += 1
     for key in range(1, len(starts)):
         starts[key] += starts[key - 1]
     ends, k = np.empty((len(keys), 2), np.uint8), 0

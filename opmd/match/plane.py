@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opmd.jit import Floats, Points, kernel, norm
+from opmd.jit import Floats, Points, allocating, index, kernel, norm
 from opmd.match.terms import evaluate
 from opmd.sky import Vector, dot, east_and_north, plane_to_sphere
 
@@ -43,7 +43,7 @@ def straighten(lens: Points, z: complex, mirrored: bool) -> complex:
     return evaluate(lens, z) if mirrored else evaluate(lens, z.conjugate()).conjugate()
 
 
-@kernel
+@allocating
 def image_points(sensor: Sensor, stars: Floats, mirrored: bool, lens: Points) -> Points:
     points = np.empty(len(stars), np.complex128)
     for i in range(len(stars)):
@@ -63,7 +63,7 @@ def frame_area(sensor: Sensor) -> float:
     return sensor.width * sensor.height * sensor.aspect / sensor.radius_px**2
 
 
-@kernel
+@allocating
 def project(stars: Floats, tangent: Vector, radius: float) -> Points:
     """Standard coordinates (equations 4 and 5, with north positive) in units of `radius`."""
     east, north = east_and_north(tangent)
@@ -100,8 +100,8 @@ def divide(a: complex, b: complex) -> complex:
 @kernel
 def nearest(points: Points, place: complex) -> tuple[int, float]:
     """The index of the nearest point and its squared distance. `points` must not be empty."""
-    best = np.int64(2**63 - 1)
+    best = 2**63 - 1
     for i in range(len(points)):
         # Positive floats sort as their bits do: with the index in the last ones, this vectorises.
-        best = min(best, np.float64(norm(points[i] - place)).view(np.int64) & ~0xFFFF | i)
+        best = min(best, index(np.float64(norm(points[i] - place)).view(np.int64)) & ~0xFFFF | i)
     return best & 0xFFFF, norm(points[best & 0xFFFF] - place)

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opmd.jit import Floats, Points, kernel, norm
+from opmd.jit import Floats, Points, allocating, kernel, norm
 from opmd.match.terms import RIGID, terms_at
 
-_TERM_PRICE = 5.0  # noise alone buys a term with probability exp(-5)
+TERM_PRICE = 5.0  # noise alone buys a term with probability exp(-5)
 
 
 class Regression(NamedTuple):
@@ -18,7 +18,7 @@ class Regression(NamedTuple):
     lower: Points
 
 
-@kernel
+@allocating
 def regress(image: Points, sky: Points, weights: Floats, most: int) -> Regression:
     """Fit `most` terms at once, then keep the leading ones that earn their place."""
     lower, projections, squares = _normal_equations(image, sky, weights, most)
@@ -40,7 +40,7 @@ def regress(image: Points, sky: Points, weights: Floats, most: int) -> Regressio
         before, squares = squares, max(squares - norm(projections[k]), 1e-14 * stars)
         if k >= RIGID and stars >= 2 * k + 2:
             # Under noise alone this has a unit exponential distribution, however few the stars.
-            gain += (stars - k - 1) * math.log(before / squares) - _TERM_PRICE
+            gain += (stars - k - 1) * math.log(before / squares) - TERM_PRICE
             if gain > best:
                 terms, best = k + 1, gain
     plate = projections[:terms]
@@ -51,7 +51,7 @@ def regress(image: Points, sky: Points, weights: Floats, most: int) -> Regressio
     return Regression(plate, lower)
 
 
-@kernel
+@allocating
 def _normal_equations(
     image: Points, sky: Points, weights: Floats, terms: int
 ) -> tuple[Points, Points, float]:

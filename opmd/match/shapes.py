@@ -10,70 +10,78 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from opmd.jit import Points, kernel, norm
+from opmd.jit import Points, allocating, index, kernel, norm
 from opmd.match.plane import divide
 from opmd.match.trial import Field
 
 MOST_REFERENCES = 255  # so that a byte names one
 _CELLS = 128  # the map wraps around, which can only add hits that the exact test removes
+_ORIGIN = 2**16 * (1 + 1j)  # keeps places positive, so that truncating them rounds down
 _CHANCE_RATE = 1e-3
 
 
 class Chart(NamedTuple):
-    """Each cell of `cells` holds 1 + the index of a reference within `tolerance` of it, or 0."""
+    """Each cell holds 1 + the index of a reference within `tolerance` (half a cell) of it, or 0."""
 
-    sky: Points
+    places: Points  # of the references, in cells
     cells: NDArray[np.uint8]
     tolerance: float
     needed: int  # the paper's m, less A and B
 
 
-@kernel
+@allocating
 def chart_of(field: Field) -> Chart:
     tolerance = max(field.effort.tolerance, 1.5 / field.sensor.radius_px)
-    cells = np.zeros(_CELLS * _CELLS, np.uint8)
-    for j in range(len(field.sky) - 1, -1, -1):  # the brightest are drawn last, and stay
-        for corner in (-1 - 1j, -1 + 1j, 1 - 1j, 1 + 1j):
-            cells[_cell((field.sky[j] + tolerance * corner) * (0.5 / tolerance))] = j + 1
+    places, cells = np.empty_like(field.sky), np.zeros(_CELLS * _CELLS, np.uint8)
+    for j in range(len(places) - 1, -1, -1):  # the brightest are drawn last, and stay
+        places[j] = field.sky[j] * (0.5 / tolerance) + _ORIGIN
+        for corner in (-0.5 - 0.5j, -0.5 + 0.5j, 0.5 - 0.5j, 0.5 + 0.5j):
+            cells[_cell(places[j] + corner)] = j + 1
     probes = min(field.effort.probes, len(field.image)) - 2
-    hit_rate = len(field.sky) * (tolerance / field.effort.reach) ** 2
-    return Chart(field.sky, cells, tolerance, _hits_needed(probes, hit_rate))
+    hit_rate = len(places) * (tolerance / field.effort.reach) ** 2
+    return Chart(places, cells, tolerance, _hits_needed(probes, hit_rate))
+
+
+@allocating
+def new_shape(field: Field) -> Points:
+    """Room for the probes other than A and B."""
+    return np.empty(max(min(field.effort.probes, len(field.image)) - 2, 0), np.complex128)
 
 
 @kernel
-def shape_of(field: Field, a: int, b: int, mirrored: bool, shape: Points) -> int:
-    """Fill `shape` with the other probes in the frame where A is 0 and B is 1; return how many."""
-    image, count = field.image, 0
-    for c in range(min(field.effort.probes, len(image))):
-        if c != a and c != b:
-            point = divide(image[c] - image[a], image[b] - image[a])
-            shape[count] = point if mirrored else point.conjugate()
-            count += 1
-    return count
+def shape_of(field: Field, a: int, b: int, mirrored: bool, shape: Points) -> complex:
+    """Fill `shape` with the probes, in the frame where A is 0 and B is 1; return the side AB."""
+    image, side = field.image, field.image[b] - field.image[a]
+    inverse, c = divide(1 + 0j, side), 0
+    for k in range(len(shape)):
+        while c in (a, b):
+            c += 1
+        point = (image[c] - image[a]) * inverse
+        shape[k], c = point if mirrored else point.conjugate(), c + 1
+    return side if mirrored else side.conjugate()
 
 
 @kernel
-def lands(chart: Chart, shape: Points, count: int, p: int, q: int) -> bool:
+def lands(chart: Chart, shape: Points, p: int, q: int) -> bool:
     """Whether enough of a shape falls on references when A is put on `p` and B on `q`."""
-    sky, cells, to_cells = chart.sky, chart.cells, 0.5 / chart.tolerance
-    origin, side = sky[np.uintp(p)] * to_cells, (sky[np.uintp(q)] - sky[np.uintp(p)]) * to_cells
+    places, cells = chart.places, chart.cells
+    origin, side = places[np.uintp(p)], places[np.uintp(q)] - places[np.uintp(p)]
     hits = 0
-    for k in range(count):
+    for k in range(len(shape)):
         hits += cells[_cell(origin + side * shape[k])] != 0
     if hits < chart.needed:
         return False
     hits = 0
-    for k in range(count):
+    for k in range(len(shape)):
         place = origin + side * shape[k]
-        j = np.int64(cells[_cell(place)]) - 1
-        hits += (j >= 0) & (j != p) & (j != q) & (norm(sky[j] * to_cells - place) < 0.25)
+        j = index(cells[_cell(place)]) - 1
+        hits += (j >= 0) & (j != p) & (j != q) & (norm(places[j] - place) < 0.5**2)
     return hits >= chart.needed
 
 
 @kernel
 def _cell(place: complex) -> np.uintp:
-    column, row = np.int32(place.real + 2**20), np.int32(place.imag + 2**20)
-    return np.uintp((row & _CELLS - 1) * _CELLS + (column & _CELLS - 1))
+    return np.uintp((int(place.imag) & _CELLS - 1) * _CELLS + (int(place.real) & _CELLS - 1))
 
 
 @kernel

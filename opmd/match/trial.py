@@ -7,7 +7,7 @@ import numpy as np
 
 from opmd.catalog.file import Tiles
 from opmd.catalog.lookup import cone_search
-from opmd.jit import Floats, Indices, Points, kernel, norm, now
+from opmd.jit import Floats, Indices, Points, allocating, kernel, norm, now
 from opmd.match.evidence import log_chances, weigh
 from opmd.match.plane import Sensor, deproject, divide, frame_area, is_in_frame, project
 from opmd.sky import Vector
@@ -65,18 +65,23 @@ class Match(NamedTuple):
     log_false_alarm: float
 
 
-@kernel
+@allocating
 def no_match() -> Match:
     return Match(np.empty((0, 4)), np.empty(0, np.int64), (0.0, 0.0, 0.0), False, 0.0)
 
 
 @kernel
-def fits_orientation(known: complex, turn: complex) -> bool:
-    """Whether `turn` is within 3 degrees of the known one or of its flip (section 2.3)."""
-    return norm(known) == 0 or abs((turn * known.conjugate()).imag) ** 2 < 0.0027 * norm(turn)
+def fits_parity(pose: Pose, mirrored: bool) -> bool:
+    return pose.parity != (-1 if mirrored else 1)
 
 
 @kernel
+def fits_orientation(pose: Pose, turn: complex) -> bool:
+    """Whether `turn` is within 3 degrees of the known one or of its flip (section 2.3)."""
+    return (turn * pose.turn.conjugate()).imag ** 2 <= 0.0027 * norm(turn)
+
+
+@allocating
 def verify(
     field: Field, stars: tuple[int, int], references: tuple[int, int], mirrored: bool
 ) -> Match:
@@ -90,7 +95,7 @@ def verify(
     return match
 
 
-@kernel
+@allocating
 def _survey(
     field: Field, image: Points, stars: tuple[int, int], references: tuple[int, int], mirrored: bool
 ) -> Match:
@@ -120,7 +125,7 @@ def _survey(
     return Match(found[:kept], partners, centre, mirrored, 0.0)
 
 
-@kernel
+@allocating
 def _judge(field: Field, image: Points, match: Match) -> Match:
     """Weigh the candidate as a perfect camera's and, unless that explains it well, as a lens's."""
     sky = project(match.references, match.centre, field.pose.radius)

@@ -35,10 +35,10 @@ class Job:
     def __init__(
         self,
         method: Method,
-        detect: Callable[[Pass], Floats],
+        detect: Callable[[Pass, float], Floats],
         shape: tuple[int, int],
         hint: Hint,
-        deadline: float,
+        deadline: Callable[[], float],
     ) -> None:
         self.method, self.hint, self.deadline = method, hint, deadline
         self.sensor = sensor = sensor_of(shape, float(hint.pixel_aspect))
@@ -59,7 +59,7 @@ class Job:
         stars = self.lists.get(how)
         if stars is None:
             started = time.monotonic()
-            stars = self.lists[how] = self._detect(how)
+            stars = self.lists[how] = self._detect(how, self.deadline())
             self._detect_s += time.monotonic() - started
         return stars
 
@@ -70,17 +70,18 @@ class Job:
         catalog, triangles, log_threshold, _ = self.method
         status, centre, mirrored, terms, matched, log_false_alarm, summary = attempt(
             catalog.tiles, self._years, stars, self.sensor, lens, self._pixel, pose, effort,
-            triangles, log_threshold, self.deadline, self.tally,
+            triangles, log_threshold, self.deadline(), self.tally,
         )  # fmt: skip
         if status == NO_MATCH:
             return None
         plate = Plate(self.sensor, centre, mirrored, terms)
-        if objection := self._objection_to(plate, status):
+        radius = plate.radius
+        if objection := self._objection_to(centre, radius, status):
             self.objection = objection
             return None
         place, sigma, rotation, scale_error, rms, pairs = summary
         ra_deg, dec_deg = sky.vector_to_radec(place)
-        scale, size_um = plate.radius / self.sensor.radius_px, self.hint.pixel_size_um
+        scale, size_um = radius / self.sensor.radius_px, self.hint.pixel_size_um
         focal_length_mm = size_um and size_um / 1000 / scale
         return Solution(
             ra_deg=ra_deg,
@@ -95,7 +96,7 @@ class Job:
             n_matched=pairs,
             rms_arcsec=rms * _ARCSEC,
             log10_false_alarm=log_false_alarm / math.log(10),
-            note=self._note(plate),
+            note=self._note(radius),
             timing_ms=self.timing_ms(),
             stars=stars,
             matched=matched,
@@ -113,23 +114,23 @@ class Job:
             "fit": 1000 * fit,
         }
 
-    def _objection_to(self, plate: Plate, status: int) -> str:
+    def _objection_to(self, centre: sky.Vector, radius: float, status: int) -> str:
         if status == PARTIAL:
             return (
                 "stars match in one part of the frame only, which does not fix the rest:"
                 " check for cloud, an obstruction or severe distortion"
             )
-        limit = max(math.radians(self.hint.search_radius_deg), plate.radius)
-        if self.position and sky.dot(self.position, plate.centre) < math.cos(min(limit, math.pi)):
-            distance_deg = math.degrees(sky.separation(self.position, plate.centre))
+        limit = max(math.radians(self.hint.search_radius_deg), radius)
+        if self.position and sky.dot(self.position, centre) < math.cos(min(limit, math.pi)):
+            distance_deg = math.degrees(sky.separation(self.position, centre))
             return (
                 f"the stars match a field {distance_deg:.1f}° from the hinted position, outside"
                 " the search radius: check the position or widen the radius"
             )
         return ""
 
-    def _note(self, plate: Plate) -> str:
-        ratio = plate.radius / self.radius if self.radius else 1.0
+    def _note(self, radius: float) -> str:
+        ratio = radius / self.radius if self.radius else 1.0
         if 0.93 < ratio < 1.07:
             return ""
         cause = "the focal length" if 0.7 < ratio < 1.4 else "binning, pixel size and resizing"

@@ -1,4 +1,4 @@
-"""What one camera's frames teach about the next. It only orders the search; it is never evidence."""
+"""What one camera's frames teach about the next. It orders the search, but is no evidence."""
 
 import cmath
 import math

@@ -6,7 +6,7 @@ from functools import cache
 from typing import NamedTuple
 
 from opmd import sky
-from opmd.detect import DEEP, QUICK, SOFT, VERY_SOFT, Pass
+from opmd.detect import DEEP, FAINT, QUICK, SOFT, VERY_SOFT, Pass
 from opmd.match.trial import Effort
 
 FIRST = Effort(
@@ -68,6 +68,7 @@ def steps(has_position: bool, has_scale: bool, list_size: int | None) -> tuple[S
         Step("larger lists", QUICK, _LARGEST),
         Step("a deeper detection", DEEP, _CLUTTERED),
         Step("a deeper detection", DEEP, _DISTORTED),
+        Step("a deeper detection", FAINT, _CLUTTERED),
         Step("binned detections", SOFT, _CLUTTERED),
         Step("binned detections", SOFT, _DISTORTED),
         Step("binned detections", VERY_SOFT, _CLUTTERED),

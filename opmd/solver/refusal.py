@@ -27,8 +27,8 @@ def refuse(job: Job, tried: tuple[Step, ...], finished: bool, resumes: bool) -> 
         reason = job.objection
     elif job.radius and (known := catalogue_stars(job, job.radius)) < _ENOUGH_CATALOGUE_STARS:
         reason = (
-            f"the catalogue has only about {known:.0f} stars in a field this small (tried {summary}):"
-            " make a deeper one with `opmd catalog build SOURCE --output PATH`"
+            f"the catalogue has only about {known:.0f} stars in a field this small"
+            f" (tried {summary}): make a deeper one with `opmd catalog build SOURCE --output PATH`"
         )
     elif finished:
         where = f"within {job.hint.search_radius_deg:g}°" if job.position else "anywhere"

@@ -43,10 +43,10 @@ def _widen(job: Job, memory: Memory | None, bookmark: Bookmark | None) -> Soluti
         # The last frame may have failed for cloud, so the likely steps get their turn again.
         job.tally[TRIES] += bookmark.tries
         now = time.monotonic()
-        found, cursor = _run(job, steps, cursor, now + (job.deadline - now) / 4)
+        found, cursor = _run(job, steps, cursor, now + (job.deadline() - now) / 4)
         cursor = max(cursor, (bookmark.step, bookmark.field))
     if found is None:
-        found, cursor = _run(job, steps, cursor, job.deadline)
+        found, cursor = _run(job, steps, cursor, math.inf)
     if found:
         return found
     if bookmark and cursor == (bookmark.step, bookmark.field):
@@ -68,9 +68,11 @@ def _run(
             pose = Pose(centre, radius, 0, 0j)
             if found := job.attempt(job.stars(step.stars), pose, step.effort, NO_LENS):
                 return found, (index, field)
-            if time.monotonic() > until:
+            if time.monotonic() > min(until, job.deadline()):
                 return None, (index, field)
             field += 1
+        if time.monotonic() > job.deadline():  # the step's detection may have been cut short
+            return None, (index, field)
     return None, (len(steps), 0)
 
 

@@ -1,6 +1,8 @@
 """The solver's front door: check the input once, then search."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Literal
 
@@ -17,6 +19,9 @@ from opmd.solver.memory import Memory
 from opmd.solver.outcome import Refusal, Solution
 from opmd.solver.search import search
 from opmd.solver.warm import warm_up
+
+# A value of `time.monotonic()`, or a function giving one that another thread may bring forward.
+Deadline = float | Callable[[], float] | None
 
 _NO_HINT = Hint()
 
@@ -48,9 +53,6 @@ class Solver:
         self._method = Method(
             self.catalog, algorithm == "opm-a", math.log(max_false_alarm), list_size
         )
-        self.warm_up()
-
-    def warm_up(self) -> None:
         warm_up(self._method)
 
     def solve_image(
@@ -58,14 +60,14 @@ class Solver:
         pixels: ArrayLike,
         hint: Hint = _NO_HINT,
         *,
-        deadline: float | None = None,
+        deadline: Deadline = None,
         memory: Memory | None = None,
         mask: NDArray[np.bool_] | None = None,
     ) -> Solution | Refusal:
-        """Solve a 2-D array. `deadline` is a `time.monotonic()`; `mask` is true at bad pixels."""
-        image, until = as_image(np.asarray(pixels), mask), _seconds(deadline)
+        """Solve a 2-D array. `mask` is true at bad pixels."""
+        image = as_image(np.asarray(pixels), mask)
         shape = image.height, image.width
-        job = Job(self._method, lambda how: find_stars(image, how, until), shape, hint, until)
+        job = Job(self._method, partial(find_stars, image), shape, hint, _clock(deadline))
         return search(job, memory)
 
     def solve_stars(
@@ -74,7 +76,7 @@ class Solver:
         shape: tuple[int, int],
         hint: Hint = _NO_HINT,
         *,
-        deadline: float | None = None,
+        deadline: Deadline = None,
         memory: Memory | None = None,
     ) -> Solution | Refusal:
         """Solve rows of x, y and flux, in any order, from a frame of (height, width) pixels."""
@@ -83,10 +85,13 @@ class Solver:
             raise ValueError(f"shape is {shape}, but must be (height, width) in pixels")
         size = int(shape[0]), int(shape[1])
         job = Job(
-            self._method, lambda how: pick_stars(table, size, how), size, hint, _seconds(deadline)
+            self._method, lambda how, _: pick_stars(table, size, how), size, hint, _clock(deadline)
         )
         return search(job, memory)
 
 
-def _seconds(deadline: float | None) -> float:
-    return math.inf if deadline is None else float(deadline)
+def _clock(deadline: Deadline) -> Callable[[], float]:
+    if callable(deadline):
+        return lambda: float(deadline())
+    until = math.inf if deadline is None else float(deadline)
+    return lambda: until

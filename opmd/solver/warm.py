@@ -1,13 +1,17 @@
 """Load or compile every kernel before the first frame, so that no frame waits for one."""
 
 import math
+import os
+import sys
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from subprocess import DEVNULL, Popen
 
 import numpy as np
 
-from opmd.cache import guarded, kernel_folder
-from opmd.detect import QUICK, SOFT, as_image, as_list, find_stars, pick_stars
+from opmd import detect
+from opmd.cache import cache_folder, guarded, kernel_folder, kernels_are_cached
 from opmd.match.trial import Pose
 from opmd.solver.hint import Hint
 from opmd.solver.job import Job, Method
@@ -20,18 +24,25 @@ _warm = threading.Event()
 def warm_up(method: Method) -> None:
     if _warm.is_set():
         return
-    shape, stars = (64, 64), np.arange(12.0).reshape(4, 3)
-    image = as_image(np.zeros(shape, np.uint8))
-    job = Job(method, lambda _: stars, shape, Hint(), math.inf)
-    exercises = (
-        lambda: method.catalog.brightest(0.0, 0.0, 1.0, 1),
-        lambda: pick_stars(as_list(stars), shape, QUICK),
-        lambda: find_stars(image, QUICK, math.inf),
-        lambda: find_stars(image, SOFT, math.inf),
-        lambda: job.attempt(stars, Pose((1.0, 0.0, 0.0), 0.01, 0, 0j), FIRST, NO_LENS),
-    )
+    stars = np.arange(12.0).reshape(4, 3)
+    job = Job(method, lambda *_: stars, (64, 64), Hint(), lambda: math.inf)
     with guarded(kernel_folder()):
-        for exercise in exercises:
+        with _detection_compiling():
             with suppress(OSError):  # a kernel that a full disk cannot keep still runs
-                exercise()
+                method.catalog.brightest(0.0, 0.0, 1.0, 1)
+            with suppress(OSError):
+                job.attempt(stars, Pose((1.0, 0.0, 0.0), 0.01, 0, 0j), FIRST, NO_LENS)
+        detect.warm_up()
     _warm.set()
+
+
+@contextmanager
+def _detection_compiling() -> Iterator[None]:
+    """Have a second core fill the cache meanwhile. If it fails, this process does the work."""
+    with ExitStack() as stack:
+        if not kernels_are_cached():
+            paths = {"OPMD_CACHE_DIR": str(cache_folder()), "PYTHONPATH": os.pathsep.join(sys.path)}
+            command = [sys.executable, "-P", "-c", "import opmd.detect; opmd.detect.warm_up()"]
+            with suppress(OSError):
+                stack.enter_context(Popen(command, env=os.environ | paths, stderr=DEVNULL))
+        yield

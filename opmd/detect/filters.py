@@ -1,4 +1,7 @@
-"""A smaller, quieter copy of a frame, in which faint, soft or very large stars stand out."""
+"""Quieter copies of a frame, in which faint, soft or very large stars stand out.
+
+Both undo a Bayer mosaic, and both come back empty when time runs out.
+"""
 
 import numpy as np
 
@@ -9,7 +12,7 @@ from opmd.jit import Singles, entry, now
 
 @entry
 def binned(image: Image, factor: int, deadline: float) -> Singles:
-    """Sums of `factor` by `factor` pixels, without hot ones. An even factor undoes a Bayer mosaic."""
+    """Sums of `factor` by `factor` pixels, without hot ones."""
     out = np.empty((image.height // factor, image.width // factor), np.float32)
     width = out.shape[1] * factor
     strip, sums = np.empty((factor + 2, width + 2), np.float32), np.empty(width, np.float32)
@@ -29,4 +32,20 @@ def binned(image: Image, factor: int, deadline: float) -> Singles:
             for x in range(factor):
                 total += sums[np.uintp(column * factor + x)]
             out[row, column] = total
+    return out
+
+
+@entry
+def smoothed(image: Image, deadline: float) -> Singles:
+    """A 3 by 3 binomial blur: nearly the matched filter for sharp stars that are lost in noise."""
+    out = np.empty((image.height, image.width), np.float32)
+    strip, sums = np.empty((3, image.width + 2), np.float32), np.empty(image.width + 2, np.float32)
+    for row in range(len(out)):
+        if now() > deadline:
+            return out[:0]
+        read_patch(image, row - 1, -1, strip)
+        for x in range(len(sums)):
+            sums[x] = strip[0, x] + strip[1, x] + strip[1, x] + strip[2, x]
+        for x in range(image.width):
+            out[row, x] = sums[x] + sums[x + 1] + sums[x + 1] + sums[x + 2]
     return out
