@@ -88,7 +88,10 @@ class Daemon:
                 self._signals.clear_descriptor()
 
     def _take_frame(self) -> None:
-        parts = self._sockets.frames.recv_multipart(copy=False)
+        try:
+            parts = self._sockets.frames.recv_multipart(zmq.NOBLOCK, copy=False)
+        except zmq.Again:  # a CURVE client's credential also makes the socket readable
+            return
         self._dispatcher.take_frame([part.buffer for part in parts])
 
     def _take_command(self) -> None:

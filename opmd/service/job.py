@@ -1,5 +1,6 @@
 """A frame between its receipt and its answer."""
 
+import math
 import threading
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -20,7 +21,7 @@ class Job:
     received: float  # by time.monotonic()
     received_utc: datetime
     stage: str = "waiting for an earlier frame"
-    outdated: bool = False  # a newer frame has come
+    _gives_way: float = math.inf
     _claim: threading.Lock = field(default_factory=threading.Lock)
 
     @property
@@ -33,8 +34,15 @@ class Job:
         return self._claim.locked()
 
     @property
+    def gave_way(self) -> bool:
+        return self._gives_way < self._own_deadline()
+
     def search_deadline(self) -> float:
-        return self.due - min(_MARGIN_S, self.camera.budget_ms / 10_000)
+        return min(self._gives_way, self._own_deadline())
+
+    def give_way_to(self, newer: "Job") -> None:
+        """Leave a newer frame half its budget. Not all of it, or a flood would solve nothing."""
+        self._gives_way = min(self._gives_way, (newer.received + newer.due) / 2)
 
     def claim(self) -> bool:
         """True for one caller only, who must then publish the answer."""
@@ -42,3 +50,6 @@ class Job:
 
     def refusal(self, status: Status, reason: str) -> Result:
         return unsolved(self.header, self.received_utc, status, reason)
+
+    def _own_deadline(self) -> float:
+        return self.due - min(_MARGIN_S, self.camera.budget_ms / 10_000)

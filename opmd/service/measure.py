@@ -1,11 +1,9 @@
 """One frame's way from bytes to a result."""
 
 import time
-from functools import partial
 from typing import NamedTuple
 
 import msgspec
-import numpy as np
 
 from opmd.frames import Frame
 from opmd.protocol import ProtocolError, Result, answer
@@ -26,7 +24,7 @@ def measure(job: Job, memory: Memory) -> Measurement:
     frame = _decode(job)
     hint = job.camera.hint(job.header, job.header.start or job.received_utc)
     timing_ms = {"queue": 1e3 * (began - job.received), "decode": 1e3 * (time.monotonic() - began)}
-    outcome = _search(job, frame, hint, memory)
+    outcome = _solve(job, frame, hint, memory)
     result = answer(outcome, job.header, job.received_utc, job.target)
     if result.target_source and result.offset_east_arcsec is None:
         raise ProtocolError(
@@ -46,21 +44,11 @@ def _decode(job: Job) -> Frame:
     return frame
 
 
-def _search(job: Job, frame: Frame, hint: Hint, memory: Memory) -> Solution | Refusal:
-    """Pause half way, so that a hopeless frame leaves a newer one at least half of its budget.
-
-    Giving way at once would be wrong: under a flood, nothing would ever be solved.
-    """
+def _solve(job: Job, frame: Frame, hint: Hint, memory: Memory) -> Solution | Refusal:
     job.stage = "solving"
-    solver = job.camera.solver
+    solver, deadline = job.camera.solver, job.search_deadline
     if frame.stars is not None:
-        solve = partial(solver.solve_stars, frame.stars, frame.shape)
-    else:
-        mask = job.camera.mask_for(frame, job.header.binning or 1)
-        solve = partial(solver.solve_image, np.asarray(frame.pixels), mask=mask)
-    first = solve(hint, memory=memory, deadline=(time.monotonic() + job.search_deadline) / 2)
-    if first or first.status != "timeout" or job.outdated:
-        return first
-    second = solve(hint, memory=memory, deadline=job.search_deadline)  # `memory` resumes it
-    both = {stage: ms + first.timing_ms.get(stage, 0.0) for stage, ms in second.timing_ms.items()}
-    return msgspec.structs.replace(second, timing_ms=both)
+        return solver.solve_stars(frame.stars, frame.shape, hint, deadline=deadline, memory=memory)
+    assert frame.pixels is not None
+    mask = job.camera.mask_for(frame, job.header.binning or 1)
+    return solver.solve_image(frame.pixels, hint, deadline=deadline, memory=memory, mask=mask)

@@ -16,13 +16,14 @@ _LINGER_MS = 1000
 class Sockets:
     def __init__(self, settings: Settings, keyring: Keyring | None) -> None:
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
-        self.doorkeeper = keyring and Doorkeeper(self._context, keyring)
+        self.doorkeeper = Doorkeeper(self._context, keyring) if keyring else None
         self.frames = self._context.socket(zmq.PULL)
         self.offsets = self._context.socket(zmq.XPUB)
         self.control = self._context.socket(zmq.ROUTER)
 
         # ZeroMQ keeps the oldest messages and has no limit in bytes, so let it keep almost none.
-        self.frames.rcvhwm = 1
+        # Not 1: under CURVE, the client's credential takes one place for good.
+        self.frames.rcvhwm = 2
         # A part above MAXMSGSIZE drops its connection in silence. One a little too large should
         # get its `rejected` instead.
         self.frames.maxmsgsize = round((2 * settings.limits.message_mb + 64) * MEGABYTE)

@@ -40,7 +40,7 @@ class Worker:
         self._check_room(job)
         self._unanswered = [older for older in self._unanswered if not older.answered]
         for older in self._unanswered:
-            older.outdated = True
+            older.give_way_to(job)
         self._unanswered.append(job)
         with suppress(Empty):
             if displaced := self._slot.get_nowait():
@@ -103,7 +103,7 @@ class Worker:
             self._answer(job, job.refusal("rejected", printable(reason)))
         else:
             result = measurement.result
-            if result.status == "timeout" and job.outdated:
+            if result.status == "timeout" and job.gave_way:
                 self._answer(job, job.refusal("superseded", _SUPERSEDED))
                 return
             self._answer(job, result)

@@ -7,7 +7,9 @@ import socket
 import subprocess
 import sys
 import time
+from collections import namedtuple
 from contextlib import ExitStack
+from pathlib import Path
 
 import yaml
 import zmq
@@ -15,6 +17,8 @@ import zmq
 MAIN = {"focal_length_mm": 180, "pixel_size_um": 9.0}
 PATIENCE_S = 30
 FIRST_START_S = 600  # it may have to compile, or wait for another process that does
+
+Usage = namedtuple("Usage", ["resident_mb", "peak_mb", "descriptors", "threads"])
 
 
 def free_ports(count):
@@ -35,12 +39,12 @@ def eventually(condition, timeout_s=PATIENCE_S):
 class RunningDaemon:
     """A context manager. Keywords are settings; by default there is one camera, `main`.
 
-    `prelude` is Python that the daemon's process runs first, and `wrapper` a command to run it in.
+    `prelude` is Python that the daemon's process runs first.
     """
 
-    def __init__(self, folder, *, env=None, prelude="", wrapper=(), stderr=None, **settings):
+    def __init__(self, folder, *, env=None, prelude="", stderr=None, **settings):
         self.folder, self.config, self.state_dir = folder, folder / "opmd.yaml", folder / "state"
-        self._env, self._prelude, self._wrapper, self._stderr = env or {}, prelude, wrapper, stderr
+        self._env, self._prelude, self._stderr = env or {}, prelude, stderr
         names = ("frames", "offsets", "control")
         ports = dict(zip(names, free_ports(3), strict=True))
         self.settings = {
@@ -66,11 +70,14 @@ class RunningDaemon:
         try:
             self.start()
         except BaseException:
-            self.__exit__()
+            self.close()
             raise
         return self
 
     def __exit__(self, *_):
+        self.close()
+
+    def close(self):
         if self.process:
             self.stop(signal.SIGKILL)
         self.context.destroy()
@@ -86,7 +93,7 @@ class RunningDaemon:
         code = f"{self._prelude}\nfrom opmd.cli import main\nmain()"
         with (self.folder / "log").open("ab") as log:
             self.process = subprocess.Popen(
-                [*self._wrapper, sys.executable, "-c", code, "run", "--config", str(self.config)],
+                [sys.executable, "-c", code, "run", "--config", str(self.config)],
                 env=os.environ | self._env,
                 stderr=self._stderr or log,
             )
@@ -134,6 +141,13 @@ class RunningDaemon:
 
     def status(self):
         return self.command("status")["status"]
+
+    def usage(self):
+        """Resident and peak memory in megabytes, open descriptors and threads."""
+        process = Path(f"/proc/{self.process.pid}")
+        fields = dict(line.split(":", 1) for line in (process / "status").read_text().splitlines())
+        resident, peak = (int(fields[key].split()[0]) * 1024 / 1e6 for key in ("VmRSS", "VmHWM"))
+        return Usage(resident, peak, len(list((process / "fd").iterdir())), int(fields["Threads"]))
 
     def log(self, event=None):
         """The log's records, or those whose event holds this text."""
