@@ -1,6 +1,7 @@
 """Build a deeper catalogue: read the sources, add the embedded stars, merge twins, write."""
 
 import math
+import os
 import tempfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -70,15 +71,17 @@ def _check_paths(sources: Sequence[Path], output: Path) -> None:
     for source in sources:
         if not source.is_file():
             raise CatalogError(f"{source}: there is no such file")
-    if not output.parent.is_dir():
-        raise CatalogError(f"the folder {output.parent} does not exist: create it first")
-    if output.exists() and not (output.is_file() and _is_replaceable(output)):
+        if _magic(source) == MAGIC:
+            raise CatalogError(f"{source} is an opmd catalogue: give the files it was built from")
+    if not (output.parent.is_dir() and os.access(output.parent, os.W_OK)):
+        raise CatalogError(f"the folder {output.parent} does not exist, or cannot be written to")
+    if output.exists() and not (output.is_file() and _magic(output) in (MAGIC, b"")):
         raise CatalogError(f"{output} exists and is not an opmd catalogue: choose another output")
 
 
-def _is_replaceable(path: Path) -> bool:
+def _magic(path: Path) -> bytes:
     with path.open("rb") as file:
-        return file.read(len(MAGIC)) in (MAGIC, b"")
+        return file.read(len(MAGIC))
 
 
 def _read_all(
@@ -99,8 +102,6 @@ def _read_all(
 def _read_one(source: Path, epoch_year: float | None) -> Iterator[tuple[Stars, int, int]]:
     usable = 0
     with explained(), source.open("rb") as file, decompressed(file) as stream:
-        if _is_replaceable(source) and source.stat().st_size:
-            raise FormatError("this is an opmd catalogue already: give the files it was built from")
         for stars, rows in read_source(stream, epoch_year):
             usable += len(stars)
             yield stars, rows, file.tell()

@@ -20,7 +20,9 @@ _MAX_LINE_CHARACTERS = 100_000
 _MAX_LINES_ABOVE_HEADER = 2000
 _EMPTY_CELLS = frozenset(["", "-", "--", "null", "none", "na", "n/a", "#n/a"])
 _SEXTRACTOR_COLUMN = re.compile(r"#\s*(\d{1,3})\s+([A-Za-z]\w*)")
-_RULE = re.compile(r"[-=+|;,\s]*--[-=+|;,\s]*")
+_NOT_DATA = re.compile(r"""[-=+|;,"`\s]*$|"?(totals?|sum|mean|average)\b""", re.IGNORECASE)
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_RULE = re.compile(r"[+|\s]*-[-+|;,\s]*")
 
 _Line = tuple[int, str]
 _Row = tuple[int, list[str]]
@@ -32,6 +34,13 @@ class _Layout:
     delimiter: str
     columns: Mapping[str, tuple[str, int]]
     ends_in_vector: bool = False  # SExtractor does not say how wide its last column is
+
+    def fits(self, cells: Sequence[str]) -> bool:
+        """Whether a row has a cell for each name, and nothing beyond them."""
+        width = len(self.header)
+        if len(cells) < width:
+            return not "".join(self.header[len(cells) :]).strip()
+        return self.ends_in_vector or not "".join(cells[width:]).strip()
 
 
 def read_delimited(stream: BinaryIO, wanted: Wanted) -> Table:
@@ -53,10 +62,7 @@ def _lines(stream: BinaryIO) -> Iterator[_Line]:
     try:
         for number, text in enumerate(iter(lambda: reader.readline(_MAX_LINE_CHARACTERS), ""), 1):
             if "\0" in text or len(text) == _MAX_LINE_CHARACTERS:
-                raise FormatError(
-                    "the file is damaged, or of a type that opmd does not read: "
-                    "it is not FITS, PNG, JPEG, TIFF or a table"
-                )
+                raise FormatError("the file is damaged, or of a type that is not read here")
             if text := text.rstrip("\n\x1a").strip(" \ufeff"):
                 yield number, text
     finally:
@@ -78,11 +84,13 @@ def _find_header(lines: Sequence[_Line], wanted: Wanted) -> tuple[_Layout, int]:
         return found
     found = None
     for index, (_, text) in enumerate(lines):
-        if _starts_with_number(text) and found:
-            break
+        if found and text[0] == "#" and lines[found[1] - 1][1][0] != "#":
+            continue
         # A title or a comment may name the columns too, so the last one above the data counts.
         if layout := _as_header(text.lstrip("# "), wanted):
             found = layout, index + 1
+        elif found and text[0] != "#" and found[0].fits(_split(text, found[0].delimiter)):
+            break
     if not found:
         raise wanted.not_found(next((text for _, text in lines if text[0] != "#"), ""))
     return found
@@ -118,20 +126,30 @@ def _below_units(lines: Sequence[_Line]) -> Sequence[_Line]:
 
 def _rows(lines: Iterator[_Line], layout: _Layout) -> Iterator[_Row]:
     """The wanted cells of each row of data."""
-    width, indices = len(layout.header), [index for _, index in layout.columns.values()]
-    least = max(index for index, name in enumerate(layout.header) if name.strip()) + 1
+    indices = [index for _, index in layout.columns.values()]
     for number, text in lines:
-        if text[0] == "#" or not text.strip('-=+|;," \t'):
+        if text[0] == "#" or _NOT_DATA.match(text):
             continue
         cells = _split(text, layout.delimiter)
-        surplus = not layout.ends_in_vector and "".join(cells[width:]).strip()
-        if len(cells) < least or surplus:
+        if not layout.fits(cells) and text.count('"') % 2:
+            cells = _split(text + _rest_of_quote(lines), layout.delimiter)
+        if not layout.fits(cells):
             raise FormatError(
-                f"line {number} has {len(cells)} cells but the header has {width}: "
+                f"line {number} has {len(cells)} cells but the header has {len(layout.header)}: "
                 "the file is truncated, or the row is damaged"
             )
         if cells != layout.header:  # files joined end to end repeat it
             yield number, [cells[index] for index in indices]
+
+
+def _rest_of_quote(lines: Iterator[_Line]) -> str:
+    """The lines that finish a row in which a quoted cell holds a line break."""
+    rest = ""
+    for _, text in lines:
+        rest += text
+        if text.count('"') % 2 or len(rest) > _MAX_LINE_CHARACTERS:
+            break
+    return rest[:_MAX_LINE_CHARACTERS]
 
 
 def _chunks(rows: Iterator[_Row], roles: Sequence[str]) -> Iterator[Chunk]:
@@ -145,19 +163,24 @@ def _chunks(rows: Iterator[_Row], roles: Sequence[str]) -> Iterator[Chunk]:
 
 def _read_with_care(rows: Sequence[_Row]) -> list[list[float]]:
     """Numbers with decimal commas, typographic signs or words for "empty"."""
-    has_points = any("." in cell for _, cells in rows for cell in cells)
-    return [[_number(cell, line, has_points) for cell in cells] for line, cells in rows]
+    lines, table = zip(*rows, strict=True)
+    has_points = any("." in cell for cells in table for cell in cells)
+    for column in zip(*table, strict=True):
+        commas = [(line, cell) for line, cell in zip(lines, column, strict=True) if "," in cell]
+        grouped = all(_THOUSANDS.fullmatch(cell.strip()) for _, cell in commas)
+        if commas and (has_points or (grouped and any(cell.strip().isdigit() for cell in column))):
+            line, cell = commas[0]
+            raise FormatError(
+                f"line {line}: the comma in {cell[:40]!r} could mark decimals or thousands: "
+                "save the numbers with one decimal mark and no thousands separator"
+            )
+    return [[_number(cell, line) for cell in cells] for line, cells in rows]
 
 
-def _number(cell: str, line: int, table_has_points: bool) -> float:
+def _number(cell: str, line: int) -> float:
     text = cell.strip().strip("'").lower().replace("−", "-")
     if text in _EMPTY_CELLS:
         return math.nan
-    if "," in text and table_has_points:
-        raise FormatError(
-            f"line {line}: {cell[:40]!r} is ambiguous, since the table's numbers have both commas "
-            "and points: save them with one decimal mark and no thousands separator"
-        )
     try:
         return float(text.replace(",", "."))
     except ValueError:

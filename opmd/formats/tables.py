@@ -19,20 +19,27 @@ from opmd.text import detect_encoding
 
 MAX_VOTABLE_BYTES = 250_000_000  # astropy parses one whole
 
+_HEAD_BYTES = 4096
 _CHUNK_BYTES = 16_000_000
-_OTHER_TYPES = {b"PK\x03\x04": "a zip archive or a spreadsheet", b"%PDF": "a PDF document"}
+_OTHER_TYPES = {
+    b"PK\x03\x04": "a zip archive or a spreadsheet: unpack it, or save it as CSV",
+    b"%PDF": "a PDF document, not a frame or a table",
+    b"GIF8": "a GIF image: use FITS, PNG, JPEG or TIFF",
+    b"XISF": "an XISF image: save it as FITS",
+}
 
 
 def read_table(stream: BinaryIO, wanted: Wanted) -> Table:
     """The first table that has the required columns. Its format is told from its content."""
-    head = peek(stream, 4096)
-    if not head.strip():
+    head = peek(stream, _HEAD_BYTES)
+    text = head.decode(detect_encoding(head), "replace")
+    if not text.strip() and len(head) < _HEAD_BYTES:
         raise FormatError("the file is empty")
     if kind := _OTHER_TYPES.get(head[:4]):
-        raise FormatError(f"the file is {kind}: unpack it, or save it as CSV")
+        raise FormatError(f"the file is {kind}")
     if head.startswith(MAGIC):
         return _read_fits(stream, wanted)
-    if "<VOTABLE" in head.decode(detect_encoding(head), "replace"):
+    if "<VOTABLE" in text:
         return _read_votable(stream, wanted)
     return read_delimited(stream, wanted)
 
@@ -78,7 +85,9 @@ def _read_fits(stream: BinaryIO, wanted: Wanted) -> Table:
                 chunks=_fits_chunks(stream, unit, {role: at for role, (_, at) in found.items()}),
             )
         seen += names
-    raise wanted.not_found(",".join(seen) or "no table")
+    if not seen:
+        raise FormatError("the FITS file holds no data of use here: is it only a header?")
+    raise wanted.not_found(",".join(seen))
 
 
 def _fits_chunks(stream: BinaryIO, unit: Unit, columns: Mapping[str, int]) -> Iterator[Chunk]:
@@ -110,7 +119,7 @@ def _self_contained(stream: BinaryIO) -> BinaryIO:
             "export it in several parts, or as FITS or CSV, which may have any size"
         )
     data = data.decode(detect_encoding(data), "replace").encode()
-    if re.search(rb"<(\w+:)?STREAM\b[^<>]*\bhref\s*=", data):
+    if re.search(rb"""<(\w+:)?STREAM\b[^<]*\bhref\s*=\s*["']""", data):
         raise FormatError("the VOTable only links to its rows: export it with the rows inside")
     data = re.sub(rb"""\A\s*<\?xml[^>]*>|\snrows\s*=\s*["']\d+["']""", b"", data)
     return io.BytesIO(b'<?xml version="1.0"?>' + data)

@@ -58,8 +58,9 @@ def _first(cards: Cards, keys: tuple[str, ...], least: float, most: float) -> fl
 
 
 def _focal_length_mm(cards: Cards) -> float | None:
-    length = _first(cards, ("FOCALLEN",), 0.01, 1e6)
-    return length * 1000 if length and "[m]" in cards.comment("FOCALLEN") else length
+    length = cards.number("FOCALLEN")
+    millimetres = length * 1000 if length and "[m]" in cards.comment("FOCALLEN") else length
+    return millimetres if millimetres and 1 <= millimetres <= 1e6 else None
 
 
 def _pixel_size_um(cards: Cards, letter: str, axis: int, binning: float | None) -> float | None:
@@ -76,7 +77,8 @@ def _pixel_aspect(cards: Cards, width_um: float | None, binning: float | None) -
         (_first(cards, ("SECPIX1",), 1e-3, 3600), _first(cards, ("SECPIX2",), 1e-3, 3600)),
         (binning, rows_binned),
     )
-    return next((height / width for width, height in pairs if width and height), None)
+    ratios = (height / width for width, height in pairs if width and height)
+    return next((ratio for ratio in ratios if 0.1 <= ratio <= 10), None)
 
 
 def _exposure_s(cards: Cards) -> float | None:

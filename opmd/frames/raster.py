@@ -1,4 +1,4 @@
-"""PNG, JPEG and TIFF, through Pillow. The EXIF orientation is ignored: nothing is ever flipped."""
+"""PNG, JPEG and TIFF, through Pillow. Rows come in the order that it returns them."""
 
 import io
 import warnings
@@ -12,6 +12,7 @@ from PIL.JpegImagePlugin import JpegImageFile
 from PIL.PngImagePlugin import PngImageFile
 from PIL.TiffImagePlugin import TiffImageFile
 
+from opmd.formats.streams import FormatError
 from opmd.formats.tables import decoding
 from opmd.frames.colour import add_planes
 from opmd.frames.frame import Frame, Limits
@@ -24,6 +25,8 @@ _DECODERS: dict[bytes, type[ImageFile]] = {
     b"MM\0": TiffImageFile,
 }
 _PLAIN_MODES = frozenset(["L", "I", "F", "I;16", "I;16L", "I;16B", "RGB", "RGBA", "RGBX"])
+_SUBFILE_TYPE = 254
+_CANON_RAW = b"CR\x02"
 _OTHER_BYTE_ORDER = {";16B": ";16L", ";16L": ";16B", ";16N": ";16B"}
 
 
@@ -38,12 +41,20 @@ def read_raster(data: bytes, limits: Limits) -> Frame:
         warnings.filterwarnings("ignore", module=r"PIL\.")
         with decoding(what):
             image = decoder(io.BytesIO(data))
+            _refuse_raw(image, data)
         limits.check_shape(image.height, image.width)
         limits.check_bytes(4 * image.height * image.width)  # Pillow's widest pixel
         _allow(image.height * image.width)
         with decoding(what):
             pixels = _one_plane(image, data)
     return Frame(shape=(pixels.shape[0], pixels.shape[1]), pixels=pixels)
+
+
+def _refuse_raw(image: ImageFile, data: bytes) -> None:
+    """These are TIFFs whose first image is a small preview, which would solve at a false scale."""
+    is_preview = isinstance(image, TiffImageFile) and image.tag_v2.get(_SUBFILE_TYPE, 0) & 1
+    if is_preview or data[8:11] == _CANON_RAW:
+        raise FormatError("this is a camera's raw file: convert it to FITS or 16-bit TIFF")
 
 
 def _allow(pixels: int) -> None:
