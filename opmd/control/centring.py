@@ -34,7 +34,6 @@ class State(Struct, frozen=True, kw_only=True):
     stalls: int = 0
     growths: int = 0
     holding: bool = False
-    reverse_north_pulse: bool = False
     failure: Failed | None = None
 
 
@@ -55,7 +54,7 @@ def decide(state: State, result: Result, now: datetime, settings: Settings) -> t
     state = replace(state, ready_at=seen.time + timedelta.resolution, last=seen)
     if doubt := _doubt(state, seen, settings):
         return replace(state, doubted=seen), Wait(f"{doubt}: waiting for a second frame to agree")
-    return _act(_review(state, seen), seen, settings)
+    return _act(_review(state, seen, settings), seen, settings)
 
 
 def _objection(state: State, result: Result, seen: Sighting, now: datetime) -> str | None:
@@ -89,7 +88,7 @@ def _doubt(state: State, seen: Sighting, settings: Settings) -> str | None:
     return None
 
 
-def _review(state: State, seen: Sighting) -> State:
+def _review(state: State, seen: Sighting, settings: Settings) -> State:
     """Learn from what the last move did, and fail if the mount cannot be trusted with another."""
     attempt, state = state.attempt, replace(state, attempt=None, doubted=None)
     if attempt is None:
@@ -99,9 +98,10 @@ def _review(state: State, seen: Sighting) -> State:
         state,
         stalls=state.stalls + 1 if outcome is Outcome.STALLED else 0,
         growths=state.growths + 1 if outcome is Outcome.GREW else 0,
-        reverse_north_pulse=state.reverse_north_pulse != attempt.pulsed_north_backwards(seen),
     )
-    if state.growths >= (1 if attempt.move.size_arcsec > _DECISIVE_ARCSEC else _MAX_STRIKES):
+    # A small error also grows for a while under seeing, or a drift that meets backlash.
+    strikes = 1 if attempt.move.size_arcsec > _DECISIVE_ARCSEC else _MAX_STRIKES
+    if state.growths >= strikes and seen.error_arcsec > settings.small_arcsec:
         return replace(state, failure=_error_grew(attempt, seen))
     # Short moves may vanish into backlash, so only the limit on attempts ends those.
     if state.stalls >= _MAX_STRIKES and not attempt.move.small:
@@ -140,11 +140,7 @@ def _plan(state: State, seen: Sighting, settings: Settings) -> Move:
     north = _correction(seen.north_arcsec, settings.north, damped)
     share = settings.max_step_arcsec / max(math.hypot(east, north), settings.max_step_arcsec)
     return Move(
-        start=seen.solved,
-        east_arcsec=east * share,
-        north_arcsec=north * share,
-        small=small,
-        reverse_north_pulse=state.reverse_north_pulse,
+        start=seen.solved, east_arcsec=east * share, north_arcsec=north * share, small=small
     )
 
 

@@ -49,8 +49,6 @@ class Move(Struct, frozen=True, kw_only=True):
     north_arcsec: float
     small: bool
     """Guide pulses suit it better than a goto."""
-    reverse_north_pulse: bool = False
-    """This mount's north pulse moves south on this side of the pier."""
 
     @property
     def end(self) -> Position:

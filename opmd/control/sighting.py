@@ -89,9 +89,3 @@ class Attempt(Struct, frozen=True):
         east = abs(after.east_arcsec) - abs(self.before.east_arcsec)
         north = abs(after.north_arcsec) - abs(self.before.north_arcsec)
         return "east-west (RA)" if east > north else "north-south (Dec)"
-
-    def pulsed_north_backwards(self, after: Sighting) -> bool:
-        """Whether the Dec axis went about as far as it was told to, but the other way."""
-        asked, went = self.move.north_arcsec, self.before.north_arcsec - after.north_arcsec
-        telling = self.move.small and abs(went) > after.noise_arcsec / 2
-        return telling and abs(went + asked) < abs(asked) / 2

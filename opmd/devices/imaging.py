@@ -52,7 +52,7 @@ class _Outage:
 
 
 class _Positions:
-    """Reads a mount's position for as long as it can be had: frames solve without one too."""
+    """Reads a mount's position when it can be had, so that its absence stops no frames."""
 
     def __init__(self, address: Address, say: Say) -> None:
         self._address = address
@@ -112,7 +112,7 @@ def _positions(
 ) -> Iterator[Callable[[], Position | None]]:
     address = named or camera.find_mount()
     if address is None:
-        say("no mount found beside the camera: name one with --mount, and frames solve sooner")
+        say("no mount found beside the camera: if frames lack a position, give --mount")
         yield lambda: None
         return
     with closing(_Positions(address, say)) as positions:

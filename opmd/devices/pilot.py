@@ -10,6 +10,8 @@ from opmd.protocol import Result
 
 # Near a pole a short way east is a long turn of the RA axis, and a goto is then quicker.
 _MAX_PULSE_S = 10.0
+# A smaller change in the Dec that a mount reports may be its rounding.
+_TELLING_ARCSEC = 0.5
 
 
 class Pilot:
@@ -22,6 +24,8 @@ class Pilot:
         self.mount = mount
         self.settings = settings
         self.state = State(target=target, ready_at=None)
+        self._north_sign = 1
+        self._pulsed: tuple[Position, float] | None = None
 
     @property
     def moving(self) -> bool:
@@ -37,6 +41,7 @@ class Pilot:
         if self.mount.is_moving():
             self.state = replace(self.state, ready_at=None)
         elif self.moving:
+            self._learn_north()
             self.state = move_ended(self.state, now, self.settings)
 
     def handle(self, result: Result, now: datetime) -> Action:
@@ -52,9 +57,21 @@ class Pilot:
         if move.small and (rates := self.mount.guide_rates()):
             east_s, north_s = _pulse_lengths(reported, goal, rates)
             if max(abs(east_s), abs(north_s)) <= _MAX_PULSE_S:
-                self.mount.pulse(east_s, -north_s if move.reverse_north_pulse else north_s)
+                self.mount.pulse(east_s, self._north_sign * north_s)
+                self._pulsed = reported, north_s * rates[1]
                 return
         self.mount.goto(goal)
+
+    def _learn_north(self) -> None:
+        """Some mounts' north pulse moves south on one side of the pier, and some misstate the side.
+
+        The mount's own Dec shows which way it went, free of the drift and seeing in a frame.
+        """
+        if self._pulsed:
+            (before, asked), self._pulsed = self._pulsed, None
+            went = (self.mount.position().dec_deg - before.dec_deg) * 3600
+            if went * asked < 0 and min(abs(went), abs(asked)) > _TELLING_ARCSEC:
+                self._north_sign *= -1
 
 
 def _pulse_lengths(

@@ -25,6 +25,8 @@ def plane_about(ra_deg, dec_deg):
 class FaultyMount:
     """Reports what it was told; `east` and `north` are where it truly is, from the target."""
 
+    north_sign = 1
+
     def __init__(self, east, north, *, target=TARGET, response=(1, 1), pulses=(1, 1), backlash=0):
         self.east, self.north, self.reported = east, north, target
         self.plane = plane_about(target.ra_deg, target.dec_deg)
@@ -42,7 +44,7 @@ class FaultyMount:
 
     def pulse(self, east_s, north_s):
         ra_deg = self.reported.ra_deg + east_s * GUIDE_RATE / 3600
-        dec_deg = self.reported.dec_deg + north_s * GUIDE_RATE / 3600
+        dec_deg = self.reported.dec_deg + self.north_sign * north_s * GUIDE_RATE / 3600
         self._go("pulse", Position(ra_deg=ra_deg, dec_deg=dec_deg), self.pulses)
 
     def is_moving(self):

@@ -40,7 +40,7 @@ def test_a_reversed_axis_stops_the_loop_and_is_named(response, axis):
 def test_small_moves_that_keep_enlarging_the_error_stop_the_loop():
     rig = Rig(3, 0, pulses=(-1, 1))
     assert "(RA)" in rig.run()[-1].reason
-    assert rig.error < 30
+    assert rig.error < 60
 
 
 def test_a_failure_is_final():
@@ -202,10 +202,23 @@ def test_holding_follows_a_drift_all_night_and_recovers_from_a_knock():
     assert rig.error < 4
 
 
+@pytest.mark.parametrize(("backlash", "north_sign"), [(0, 1), (15, 1), (0, -1)])
+def test_seeing_drift_and_backlash_together_never_end_a_hold(backlash, north_sign):
+    rng = np.random.default_rng(2)
+    rig = Rig(0, 0, backlash=backlash, settings={"hold": True, "tolerance_arcsec": 2})
+    rig.step()
+    rig.mount.north_sign = north_sign
+    for _ in range(200):
+        rig.mount.north += 2
+        seen = FaultyMount(*rng.normal([rig.mount.east, rig.mount.north], 1.5))
+        assert not isinstance(rig.handle(look(seen, TARGET, rig.frame().start)), Failed)
+    assert rig.error < 6
+
+
 def test_a_north_pulse_that_a_flip_reversed_is_learned_and_unlearned():
     rig = Rig(0, 0, settings={"hold": True})
     for sign in (1, -1, 1):
-        rig.mount.pulses, rig.mount.north = (1, sign), 5
+        rig.mount.north_sign, rig.mount.north = sign, 5
         assert isinstance(rig.run()[-1], Centred)
     assert {kind for kind, _, _ in rig.mount.moves} == {"pulse"}
 

@@ -179,8 +179,9 @@ class Link:
 
     def _await_definitions(self) -> None:
         """INDI marks no end to a device's properties, so wait until no more arrive."""
-        count = 0
-        while count != (count := len(self._client.get(self.address.device, ()))):
+        device, counted = self._client.get(self.address.device, ()), 0
+        while counted != len(device):
+            counted = len(device)
             time.sleep(0.5)
 
     def _call(self, coroutine: Coroutine[Any, Any, None]) -> None:

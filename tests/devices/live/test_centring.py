@@ -25,25 +25,6 @@ def assert_centred_in_five_frames(site, mount):
     assert np.hypot(*after) < 1
 
 
-def test_indi_centres_on_both_sides_of_the_pier_and_holds_against_a_drift(observatory):
-    site = observatory(Indi)
-    indi = site.simulator
-    assert_centred_in_five_frames(site, site.mount())
-    side = indi.get("TELESCOPE_PIER_SIDE.PIER_WEST")
-
-    indi.set_hour_angle(10)
-    mount = site.mount()
-    until(lambda: indi.get("TELESCOPE_PIER_SIDE.PIER_WEST") != side, "the flip")
-    assert_centred_in_five_frames(site, mount)
-    assert_holds(site)
-
-
-def test_indi_holds_against_a_drift_before_the_flip(observatory):
-    site = observatory(Indi)
-    assert_centred_in_five_frames(site, site.mount())
-    assert_holds(site)
-
-
 def assert_holds(site):
     indi = site.simulator
     mount = site.mount("--hold", "--no-slew", "--tolerance", 2)
@@ -58,6 +39,40 @@ def assert_holds(site):
     assert np.median(errors) < 1
     assert indi.get("TARGET_EOD_COORD.DEC") == last_goto, "it used a goto and not pulses"
     assert mount.stop() == 0
+
+
+# The longest test is followed by the shortest, since a worker reserves the next one.
+def test_indi_centres_on_both_sides_of_the_pier_and_holds_against_a_drift(observatory):
+    site = observatory(Indi)
+    indi = site.simulator
+    assert_centred_in_five_frames(site, site.mount())
+    side = indi.get("TELESCOPE_PIER_SIDE.PIER_WEST")
+
+    indi.set_hour_angle(10)
+    mount = site.mount()
+    until(lambda: indi.get("TELESCOPE_PIER_SIDE.PIER_WEST") != side, "the flip")
+    assert_centred_in_five_frames(site, mount)
+    assert_holds(site)
+
+
+@pytest.mark.parametrize("kind", [Indi, Alpaca])
+def test_a_dry_run_on_binned_frames_moves_nothing(observatory, kind):
+    site = observatory(kind)
+    site.simulator.place(field.stars()[0, 1] + 0.05)
+    before = site.simulator.dec_deg()
+    site.camera("--binning", 2)
+    mount = site.mount("--dry-run")
+    assert mount.finish() == 0
+    assert mount.output.count("would go to") == 2
+    assert site.frames[0][0]["binning"] == 2
+    assert site.simulator.dec_deg() == pytest.approx(before, abs=1e-5)
+    assert site.daemon.status()["cameras"]["main"]["target"] is None
+
+
+def test_indi_holds_against_a_drift_before_the_flip(observatory):
+    site = observatory(Indi)
+    assert_centred_in_five_frames(site, site.mount())
+    assert_holds(site)
 
 
 def test_alpaca_centres_and_holds_through_a_restart_of_the_daemon(observatory):
@@ -80,17 +95,3 @@ def test_alpaca_centres_and_holds_through_a_restart_of_the_daemon(observatory):
     mount.says("centred to", centred + 1)
     assert np.hypot(*site.error_px(site.next_frame())) < 1
     assert site.simulator.get("targetdeclination") == last_goto
-
-
-@pytest.mark.parametrize("kind", [Indi, Alpaca])
-def test_a_dry_run_on_binned_frames_moves_nothing(observatory, kind):
-    site = observatory(kind)
-    site.simulator.place(field.stars()[0, 1] + 0.05)
-    before = site.simulator.dec_deg()
-    site.camera("--binning", 2)
-    mount = site.mount("--dry-run")
-    assert mount.finish() == 0
-    assert mount.output.count("would go to") == 2
-    assert site.frames[0][0]["binning"] == 2
-    assert site.simulator.dec_deg() == pytest.approx(before, abs=1e-5)
-    assert site.daemon.status()["cameras"]["main"]["target"] is None
