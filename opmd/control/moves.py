@@ -56,7 +56,7 @@ class Move(Struct, frozen=True, kw_only=True):
 
     @property
     def size_arcsec(self) -> float:
-        return math.hypot(self.east_arcsec, self.north_arcsec)
+        return offset_angle_arcsec(self.east_arcsec, self.north_arcsec)
 
     def goto(self, reported: Position, time: datetime) -> Position:
         """What to command a mount that reports `reported`, in the same frame of reference."""
@@ -83,6 +83,12 @@ class Failed(Struct, frozen=True):
 
 
 Action = Move | Wait | Centred | Failed
+
+
+def offset_angle_arcsec(east_arcsec: float, north_arcsec: float) -> float:
+    """The angle that an offset spans. Standard coordinates overstate one of many degrees."""
+    tangent = math.hypot(east_arcsec, north_arcsec) / sky.ARCSEC_PER_RADIAN
+    return math.atan(tangent) * sky.ARCSEC_PER_RADIAN
 
 
 def format_angle(arcsec: float) -> str:

@@ -6,7 +6,7 @@ from enum import Enum, auto
 
 from msgspec import Struct
 
-from opmd.control.moves import Move, Position
+from opmd.control.moves import Move, Position, offset_angle_arcsec
 from opmd.control.settings import Settings, default_tolerance_arcsec
 from opmd.protocol import Result
 
@@ -30,7 +30,7 @@ class Sighting(Struct, frozen=True, kw_only=True):
 
     @property
     def error_arcsec(self) -> float:
-        return math.hypot(self.east_arcsec, self.north_arcsec)
+        return offset_angle_arcsec(self.east_arcsec, self.north_arcsec)
 
     @property
     def target(self) -> Position:

@@ -28,7 +28,7 @@ def offsets(entries: list[Entry]) -> str:
         along_foot = {"transform": axes.get_xaxis_transform(), "marker": "|", "markersize": 8}
         _dots(axes, failed, [0.03] * len(failed), _RED, "not solved", **along_foot)
     axes.set_yscale("symlog", linthresh=1)
-    reach = 3 * max(1, *map(abs, east + north))
+    reach = 20 * max(1, *map(abs, east + north))  # leaves room for the marks along the foot
     axes.set_ylim(-reach, reach)
     axes.yaxis.set_major_formatter(_PLAIN)
     return _svg(_through_night(axes, [entry.time for entry in entries]))
@@ -95,6 +95,7 @@ def _axes(label: str) -> Axes:
 def _dots(axes: Axes, x: Any, y: Any, colour: str, label: str, **style: Any) -> None:
     many = len(x) > _MANY_POINTS
     style = {"linestyle": "", "marker": ".", "markersize": 2 if many else 6, **style}
+    style.setdefault("alpha", 0.4 if many else 1)
     axes.plot(x, y, color=colour, label=label, **{"rasterized": many, **style})
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from msgspec import Struct
 
 from opmd.control import Position, default_tolerance_arcsec
+from opmd.control.moves import offset_angle_arcsec
 from opmd.journal import Record
 from opmd.protocol import Result
 
@@ -116,7 +117,7 @@ def find_visits(entries: list[Entry]) -> list[Visit]:
         )
         if not (visits and _continues(visits[-1], visit)):
             visits.append(visit)
-        visits[-1].errors_arcsec.append(math.hypot(*offset))
+        visits[-1].errors_arcsec.append(offset_angle_arcsec(*offset))
     return visits
 
 

@@ -25,7 +25,7 @@ def kinds(actions):
 def test_a_sound_mount_is_centred_in_three_frames_anywhere(ra, dec, east, north):
     rig = Rig(east, north, target=Position(ra_deg=ra, dec_deg=dec))
     assert len(rig.run()) <= 3
-    assert rig.error < 1
+    assert round(rig.error, 6) <= rig.pilot.settings.tolerance_arcsec
 
 
 @pytest.mark.parametrize(("response", "axis"), [((-1, 1), "(RA)"), ((1, -1), "(Dec)")])
@@ -62,6 +62,10 @@ def test_an_offset_beyond_the_total_is_not_started_on():
     rig = Rig(11 * 3600, 0)
     assert "limit of 10.00°" in rig.run()[-1].reason
     assert not rig.mount.moves
+
+
+def test_a_far_target_is_given_its_true_distance():
+    assert "45.00° away" in Rig(206265, 0).run()[-1].reason
 
 
 def test_the_total_counts_every_move():

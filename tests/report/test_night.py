@@ -58,7 +58,7 @@ def test_each_visit_to_a_target_is_followed_to_its_centring():
     records = [record(0, 600), record(1, status="no_stars", **FAILED), record(2, 20)]
     records += [record(3, 4), record(4, 3), record(5, 900, target_ra_deg=16.0), record(6, 2)]
     first, second, third = night.find_visits(entries(records))
-    assert first.errors_arcsec == pytest.approx([600, 20, 4, 3])
+    assert first.errors_arcsec == pytest.approx([599.9983, 20, 4, 3])  # 600″ in the plane
     assert [visit.frames_to_centre for visit in (first, second, third)] == [3, None, 1]
     assert first.held_rms_arcsec == pytest.approx(math.sqrt(12.5))
 

@@ -25,7 +25,7 @@ def assert_centred_in_five_frames(site, mount):
     assert np.hypot(*after) < 1
 
 
-def assert_holds(site):
+def hold_against_a_drift(site):
     indi = site.simulator
     mount = site.mount("--hold", "--no-slew", "--tolerance", 2)
     site.camera("--pause", 0.5)
@@ -38,7 +38,7 @@ def assert_holds(site):
     print(f"held to {np.round(errors, 2)} px")
     assert np.median(errors) < 1
     assert indi.get("TARGET_EOD_COORD.DEC") == last_goto, "it used a goto and not pulses"
-    assert mount.stop() == 0
+    return mount
 
 
 # The longest test is followed by the shortest, since a worker reserves the next one.
@@ -52,7 +52,7 @@ def test_indi_centres_on_both_sides_of_the_pier_and_holds_against_a_drift(observ
     mount = site.mount()
     until(lambda: indi.get("TELESCOPE_PIER_SIDE.PIER_WEST") != side, "the flip")
     assert_centred_in_five_frames(site, mount)
-    assert_holds(site)
+    assert hold_against_a_drift(site).stop() == 0
 
 
 @pytest.mark.parametrize("kind", [Indi, Alpaca])
@@ -69,10 +69,16 @@ def test_a_dry_run_on_binned_frames_moves_nothing(observatory, kind):
     assert site.daemon.status()["cameras"]["main"]["target"] is None
 
 
-def test_indi_holds_against_a_drift_before_the_flip(observatory):
+def test_indi_holds_before_the_flip_and_through_a_lost_link(observatory):
     site = observatory(Indi)
     assert_centred_in_five_frames(site, site.mount())
-    assert_holds(site)
+    mount = hold_against_a_drift(site)
+    site.simulator.drift(0, 0)
+    centred = mount.output.count("centred to")
+    mount.says("centred to", centred + 2)
+    site.simulator.set(Indi.MOUNT, "CONNECTION.DISCONNECT=On")
+    mount.says("the mount is back")
+    mount.says("centred to", mount.output.count("centred to") + 1)
 
 
 def test_alpaca_centres_and_holds_through_a_restart_of_the_daemon(observatory):
