@@ -88,7 +88,7 @@ def _convert(value: object, info: inspect.Type, kind: Any, key: str, folder: Pat
         # Not strict, because YAML 1.1 reads 1e-9 as text.
         return msgspec.convert(value, kind, strict=False, dec_hook=partial(_path, folder))
     except (ValueError, OverflowError) as error:
-        raise ConfigError(f"`{key}` {_complaint(value, error)}") from None
+        raise ConfigError(f"`{key}` {_complaint(value, info, error)}") from None
 
 
 def _convert_section(
@@ -128,11 +128,13 @@ def _suggest(name: str, known: list[str]) -> str:
     return f"did you mean `{close[0]}`?" if close else f"choose from {', '.join(known)}"
 
 
-def _complaint(value: object, error: Exception) -> str:
+def _complaint(value: object, info: inspect.Type, error: Exception) -> str:
     shown = (
         "a list" if isinstance(value, list) else "a section" if isinstance(value, dict) else None
     )
     problem = str(error)[:1].lower() + str(error)[1:]
     if isinstance(value, str) and re.fullmatch(r"-?\d+,\d+", value):
         problem = "write numbers with a decimal point, not a comma"
+    elif isinstance(info, inspect.LiteralType):
+        problem = f"choose from {', '.join(map(str, info.values))}"
     return f"is {shown or ('empty' if value is None else repr(value)[:80])}: {problem}"

@@ -3,8 +3,17 @@ import pytest
 from tests.service.running import MAIN, RunningDaemon
 
 
+@pytest.fixture
+def daemon(shared_daemon):
+    """With no result of an earlier test left to read."""
+    shared_daemon.send({"frame_id": "fence"}, b"")
+    while shared_daemon.receive()["frame_id"] != "fence":
+        pass
+    return shared_daemon
+
+
 @pytest.fixture(scope="session")
-def daemon(tmp_path_factory):
+def shared_daemon(tmp_path_factory):
     """One daemon for the tests that leave it as they found it."""
     cameras = {
         "main": MAIN,

@@ -1,0 +1,200 @@
+"""Through the daemon: round trips, hopeless frames, a flood, and starting."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks import harness
+from benchmarks.contenders import Opmd, Tetra3rs, installed, timed
+from benchmarks.harness import Run, progress
+from benchmarks.results import Findings, Row, Target
+from benchmarks.scenes import Case
+from benchmarks.workloads import FRAME, LARGE, Workload
+from opmd.client import FrameSender, OffsetSubscriber
+from opmd.protocol import Result
+from opmd_sim.render import Conditions
+from tests.service.running import PATIENCE_S, RunningDaemon
+
+TIGHT_BUDGET_MS = 20
+DEPENDENCIES = (
+    "numpy, numba, astropy.io.fits, erfa, zmq, yaml, structlog, msgspec, typer, PIL.Image"
+)
+CLOUD = Workload("cloud", 20, conditions=Conditions(faintest_mag=10, cloud_mag=40))
+
+
+class Link:
+    """A daemon with one camera, and a client of it."""
+
+    def __init__(
+        self, daemon: RunningDaemon, sender: FrameSender, results: OffsetSubscriber
+    ) -> None:
+        self.daemon, self.sender, self.results = daemon, sender, results
+
+    def send(self, pixels: Any, case: Case) -> None:
+        self.sender.send_image(pixels, ra_deg=case.guess.ra_deg, dec_deg=case.guess.dec_deg)
+
+    def receive(self) -> Result:
+        result = self.results.receive(PATIENCE_S)
+        assert result, "the daemon did not answer"
+        return result
+
+    def ask(self, pixels: Any, case: Case) -> Result:
+        self.send(pixels, case)
+        return self.receive()
+
+
+@contextmanager
+def link(load: Workload, transport: str = "tcp", budget_ms: float = 100) -> Iterator[Link]:
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        camera = {"scale_arcsec_px": 1.01 * load.optics.scale_arcsec_px}
+        settings: dict[str, Any] = {"cameras": {"main": camera}, "budget_ms": budget_ms}
+        if transport == "ipc":
+            names = ("frames", "offsets", "control")
+            settings["endpoints"] = {name: f"ipc://{folder / name}" for name in names}
+        daemon = stack.enter_context(RunningDaemon(folder, **settings))
+        daemon.sub.close()
+        sender = stack.enter_context(FrameSender("main", daemon.endpoints["frames"]))
+        results = stack.enter_context(OffsetSubscriber("main", daemon.endpoints["offsets"]))
+        results.wait_ready()
+        yield Link(daemon, sender, results)
+
+
+def round_trip(run: Run) -> Findings:
+    """Each frame is a new sky position and rotation, so the learned orientation never helps."""
+    times: dict[str, list[float]] = {}
+    inside, unsolved, seeds = [], [], run.seeds(FRAME.frames)
+    contenders = installed(Opmd, Tetra3rs)
+    with link(FRAME) as tcp, link(FRAME, "ipc") as ipc:
+        for seed in progress(seeds, len(seeds), "round trips"):
+            case = FRAME.case(seed)
+            for name, way in (("Send to receipt, TCP", tcp), ("Send to receipt, IPC", ipc)):
+                result, elapsed_ms = timed(partial(way.ask, case.data, case))
+                times.setdefault(name, []).append(elapsed_ms)
+                inside.append(result.latency_ms)
+                unsolved += [] if result.solved else [f"{case.name}: {result.reason}"]
+            for contender in contenders:
+                if attempt := contender.solve(case):
+                    times.setdefault(f"{contender.name} in process", []).append(attempt.elapsed_ms)
+    times["The daemon's own `latency_ms`"] = inside
+    median, p99 = np.percentile(times["Send to receipt, TCP"], [50, 99]).tolist()
+    peer = times.get("tetra3rs in process")
+    targets = [
+        Target(
+            "Round trip over tetra3rs in process",
+            median / np.median(peer) if peer else None,
+            "<",
+            1,
+            "×",
+        ),
+        Target("Round trip: p99 over the median", p99 / median, "≤", 3, "×"),
+    ]
+    table = [{FRAME.title: name, **_spread(own)} for name, own in times.items()]
+    return Findings(tables={"round trip": table}, targets=targets, failures=unsolved)
+
+
+def hopeless(run: Run) -> Findings:
+    findings, count = Findings(tables={"hopeless": []}), len(run.seeds(300))
+    with link(FRAME, budget_ms=TIGHT_BUDGET_MS) as way:
+        for kind in ("noise", "cloud", "100,000 hot pixels", "a wrong field"):
+            frames = [(_hopeless_pixels(kind, seed), FRAME.case(1000 + seed)) for seed in range(10)]
+            results = [way.ask(*frames[n % 10]) for n in progress(range(count), count, kind)]
+            latency = [result.latency_ms for result in results]
+            row: Row = {"Unsolvable frames": kind, **_spread(latency), "Answers": _tally(results)}
+            findings.tables["hopeless"].append(row)
+            p99 = np.percentile(latency, 99) / TIGHT_BUDGET_MS
+            what = f"{kind.capitalize()}: p99 over the budget of {TIGHT_BUDGET_MS} ms"
+            findings.targets.append(Target(what, p99, "≤", 1.1, "×"))
+            findings.failures += [f"{kind} was solved" for result in results if result.solved]
+    return findings
+
+
+def flood(run: Run) -> Findings:
+    """Solvable and hopeless frames by turns, as fast as the socket takes them."""
+    case, count = LARGE.case(0), len(run.seeds(400))
+    noise = np.random.default_rng(0).integers(900, 1100, case.shape, np.uint16)
+    with link(LARGE) as way:
+        idle = way.daemon.usage().resident_mb
+        for n in progress(range(count), count, "flood"):
+            way.send(noise if n // 10 % 2 else case.data, case)
+        results = [way.receive() for _ in range(count)]
+        peak = way.daemon.usage().peak_mb
+    row: Row = {
+        "Flood": LARGE.title,
+        "Idle (MB)": idle,
+        "Peak (MB)": peak,
+        "Answers": _tally(results),
+    }
+    target = Target("Peak memory under a flood of 26-megapixel frames", peak, "<", 600, " MB")
+    return Findings(tables={"flood": [row]}, targets=[target])
+
+
+def start(run: Run) -> Findings:
+    times: dict[str, list[float]] = {}
+    with tempfile.TemporaryDirectory() as folder, RunningDaemon(Path(folder)) as daemon:
+        commands = {
+            "Import of the dependencies": ["-c", f"import {DEPENDENCIES}"],
+            "`opmd --help`": ["-m", "opmd", "--help"],
+            "`opmd status`": ["-m", "opmd", "status", "--config", str(daemon.config)],
+        }
+        for _ in run.seeds(7):
+            daemon.stop()
+            times.setdefault("Start to ready", []).append(timed(daemon.start)[1])
+            for name, arguments in commands.items():
+                times.setdefault(name, []).append(_command_ms(arguments))
+    medians = {name: float(np.median(own)) for name, own in times.items()}
+    table: list[Row] = [{"Command": name, "Median (ms)": ms} for name, ms in medians.items()]
+    bare = medians.pop("Import of the dependencies")
+    targets = [
+        Target(f"{name} over the bare import", ms / bare, "<", 2, "×")
+        for name, ms in medians.items()
+    ]
+    return Findings(tables={"start": table}, targets=targets)
+
+
+def _command_ms(arguments: list[str]) -> float:
+    began = time.perf_counter()
+    subprocess.run([sys.executable, *arguments], check=True, stdout=subprocess.DEVNULL)
+    return 1000 * (time.perf_counter() - began)
+
+
+def _hopeless_pixels(kind: str, seed: int) -> Any:
+    if kind in ("cloud", "a wrong field"):
+        return (CLOUD if kind == "cloud" else FRAME).case(seed).data
+    rng = np.random.default_rng(seed)
+    pixels = rng.normal(1000, 20, FRAME.optics.shape).astype(np.uint16)
+    if kind != "noise":
+        pixels.flat[rng.choice(pixels.size, 100_000, replace=False)] = rng.integers(
+            2000, 60_000, 100_000
+        )
+    return pixels
+
+
+def _spread(times_ms: list[float]) -> Row:
+    median, p99 = np.percentile(times_ms, [50, 99]).tolist()
+    return {"Median (ms)": median, "p99 (ms)": p99}
+
+
+def _tally(results: list[Result]) -> str:
+    counts = Counter(result.status for result in results)
+    return ", ".join(f"{count} `{status}`" for status, count in counts.most_common())
+
+
+PARTS: dict[str, harness.Part] = {
+    "round-trip": round_trip,
+    "hopeless": hopeless,
+    "flood": flood,
+    "start": start,
+}
+
+if __name__ == "__main__":
+    harness.main("daemon", __doc__, PARTS, timed=True)

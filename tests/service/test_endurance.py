@@ -1,0 +1,20 @@
+"""Short forms of the soak and the kills."""
+
+from benchmarks.harness import Run
+from benchmarks.kills import kills
+from benchmarks.soak import soak
+
+
+def missed(findings):
+    return [target for target in findings.targets if target.missed]
+
+
+def test_a_short_soak_answers_everything_once_and_leaks_nothing():
+    findings = soak(Run(chosen=range(2000)))
+    assert missed(findings) == []
+    assert 50 < findings.tables["answers"][0]["rejected"] < 150
+
+
+def test_clients_and_files_outlive_kills():
+    findings = kills(Run(chosen=range(2)))
+    assert (missed(findings), findings.failures) == ([], [])

@@ -1,0 +1,90 @@
+"""The examples and tables of the protocol, settings and service pages."""
+
+import json
+import re
+from pathlib import Path
+
+import msgspec
+import pytest
+import yaml
+
+from opmd.client import ControlClient, FrameSender, OffsetSubscriber
+from opmd.config import CameraSettings, Settings, load_settings
+from opmd.config.yaml_file import parse_yaml
+from opmd.protocol import CameraStatus, DaemonStatus, Endpoints, FrameHeader, Result
+from tests.service import messages
+
+ROOT = Path(__file__).parents[2]
+
+
+def page(name):
+    return (ROOT / "docs" / f"{name}.md").read_text()
+
+
+def blocks(name, language):
+    return re.findall(rf"```{language}\n(.*?)```", page(name), re.DOTALL)
+
+
+def defaults(kind, prefix=""):
+    for field in msgspec.structs.fields(kind):
+        if field.name == "cameras":
+            yield from defaults(CameraSettings, "cameras.NAME.")
+        elif isinstance(field.default, msgspec.Struct):
+            yield from defaults(field.type, f"{field.name}.")
+        else:
+            yield prefix + field.name, field.default
+
+
+@pytest.mark.parametrize("code", blocks("protocol", "python"), ids=["client", "bare"])
+def test_the_client_examples_run(daemon, code, capsys, monkeypatch):
+    for key, default in msgspec.structs.asdict(Endpoints()).items():
+        code = code.replace(default, daemon.endpoints[key])
+    for kind, key in (
+        (FrameSender, "frames"),
+        (OffsetSubscriber, "offsets"),
+        (ControlClient, "control"),
+    ):
+        moved = (*kind.__init__.__defaults__[:-1], daemon.endpoints[key])
+        monkeypatch.setattr(kind.__init__, "__defaults__", moved)
+    exec(code, {"pixels": messages.image().pixels})
+    assert capsys.readouterr().out == "move 360 arcsec north\n"
+
+
+def test_the_commands_are_obeyed(daemon):
+    requests = [json.loads(text) for text in re.findall(r'`(\{"command".*?\})`', page("protocol"))]
+    assert [daemon.command(each.pop("command"), **each)["ok"] for each in requests] == [True] * 4
+
+
+@pytest.mark.parametrize("kind", [FrameHeader, Result, DaemonStatus, CameraStatus])
+def test_every_field_is_described(kind):
+    assert [key for key in kind.__struct_fields__ if f"`{key}`" not in page("protocol")] == []
+
+
+def test_every_setting_is_described_with_its_default():
+    rows = re.findall(r"^\| `([\w.]+)`(?: \*)? \| (?:`(.*?)` )?\|", page("settings"), re.MULTILINE)
+    described = {
+        key: float(text) if text[:1].isdigit() and "127" not in text else yaml.safe_load(text)
+        for key, text in rows
+    }
+    blank = (None, (), msgspec.NODEFAULT)
+    assert described == {
+        key: None if value in blank else value for key, value in defaults(Settings)
+    }
+
+
+@pytest.mark.parametrize(
+    "text", blocks("settings", "yaml") + blocks("service", "yaml"), ids=["least", "curve"]
+)
+def test_the_settings_examples_are_valid(text):
+    assert list(parse_yaml(text, Settings, ROOT).cameras) == ["main"]
+
+
+def test_the_shipped_file_states_the_defaults_and_its_comments_are_valid():
+    path = ROOT / "config/opmd.yaml"
+    shipped = load_settings(path)
+    assert shipped == Settings(
+        cameras={"main": CameraSettings(focal_length_mm=180, pixel_size_um=9)}
+    )
+    uncommented = re.sub(r"^( *)# ( *[a-z_]+:)", r"\1\2", path.read_text(), flags=re.MULTILINE)
+    full = parse_yaml(uncommented, Settings, ROOT)
+    assert (full.limits, full.journal, full.metrics.port) == (shipped.limits, shipped.journal, 9570)
