@@ -11,9 +11,9 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 from astropy.io import fits
@@ -83,6 +83,8 @@ class Tetra3rs(Contender):
     """Lost in space: it takes the field's width but no position. Its origin is the centre."""
 
     name = "tetra3rs"
+    # A high threshold and a coarse sky mesh are its quickest on the rendered frames.
+    _detection: ClassVar[dict[str, Any]] = {"sigma_threshold": 100, "bg_grid": 256}
 
     def solve(self, case: Case) -> Attempt | None:
         height, width = case.shape
@@ -112,12 +114,17 @@ class Tetra3rs(Contender):
         from tetra3rs import extract_centroids, extract_centroids_fast
 
         pixels = case.data if case.data.dtype in ("u1", "u2") else case.data.astype(np.float32)
+        fast = partial(extract_centroids_fast, max_centroids=50, threads=1, **self._detection)
+        careful = partial(extract_centroids, max_centroids=50, threads=1)
         return timed(
-            lambda: (
-                match(extract_centroids_fast(pixels, max_centroids=50, threads=1).centroids)
-                or match(extract_centroids(pixels, max_centroids=50, threads=1).centroids)
-            )
+            lambda: match(fast(image=pixels).centroids) or match(careful(pixels).centroids)
         )
+
+
+class UntunedTetra3rs(Tetra3rs):
+    """Its default detection, for frames whose stars may be faint."""
+
+    _detection: ClassVar[dict[str, Any]] = {}
 
 
 @cache

@@ -67,13 +67,13 @@ def _grid(rng: Generator, count: int) -> Floats:
     x, y = np.mgrid[:side, :side].reshape(2, -1) - (side - 1) / 2
     step = rng.uniform(0.3, 1) * _SIZE[1] / side * np.exp(1j * rng.choice([0, rng.uniform(0, 2)]))
     nodes = (x + 1j * y) * step
-    places = np.column_stack([nodes.real, nodes.imag]) + _SIZE / 2
+    places: Floats = np.column_stack([nodes.real, nodes.imag]) + _SIZE / 2
     return places + rng.normal(0, float(rng.choice([0, 0.1, 1])), places.shape)
 
 
 def _hot_pixels(rng: Generator, count: int) -> Floats:
     """Whole pixels: scattered, down two bad columns, and side by side."""
-    places = np.floor(_random(rng, count))
+    places: Floats = np.floor(_random(rng, count))
     places[::3, 0] = rng.choice(places[:2, 0], len(places[::3]))
     twins = places[: count // 5] + np.array([1, 0])
     return np.concatenate([places, twins]) + 0.5

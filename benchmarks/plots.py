@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from benchmarks import tabur
-from benchmarks.results import Report, Table, text
+from benchmarks.results import Report, Table
 from benchmarks.workloads import FRAME, LARGE, LIST, RICH
 
 _OURS, _OTHER, _THIRD, _THEIRS = "#0072b2", "#e69f00", "#009e73", "#777777"
@@ -24,7 +24,7 @@ def speed(report: Report) -> Figure:
         for place, (median, p99) in enumerate(times):
             colour = _OURS if table[place]["Solver"] == "opmd" else _THEIRS
             axes.plot([median, p99], [place, place], "o-", markevery=[0], color=colour)
-            axes.text(median, place, f"{text(median)}  ", color=colour, ha="right", va="center")
+            axes.text(median, place, f"{_rounded(median)}  ", color=colour, ha="right", va="center")
         axes.set_yticks(range(len(table)), [str(row["Solver"]) for row in table])
         axes.set(xscale="log", ylim=(len(table) - 0.4, -0.6), xmargin=0.1)
         _finish(axes, load.title)
@@ -75,6 +75,10 @@ def _draw_experiment(rates: Axes, times: Axes, table: Table) -> None:
         rates.plot(settings, _column(table, "Paper (%)"), "kx", markersize=9, label="the paper")
     rates.legend(loc="lower right")
     times.set_xlabel(setting)
+
+
+def _rounded(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 
 def _column(table: Table, heading: str) -> list[float]:

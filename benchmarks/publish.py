@@ -12,7 +12,7 @@ from benchmarks import results
 from benchmarks.plots import CHARTS
 from benchmarks.results import ROOT, Report
 
-PLACE = re.compile(r"(<!-- (?P<report>\w+)/(?P<table>[\w-]+) -->\n).*?(<!-- end -->)", re.DOTALL)
+PLACE = re.compile(r"(<!-- (?P<report>\w+)/(?P<table>[\w -]+?) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
 def fill(page: str, reports: Mapping[str, Report]) -> str:

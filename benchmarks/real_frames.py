@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import opmd
-from benchmarks.contenders import Opmd, SolveField, Tetra3rs, installed
+from benchmarks.contenders import Opmd, SolveField, UntunedTetra3rs, installed
 from benchmarks.harness import Run, progress, say
 from benchmarks.race import Lap, Laps, failures, interleave
 from benchmarks.results import FOLDER, Findings, Row, Target, text
@@ -28,7 +28,7 @@ def real(run: Run) -> Findings:
     folder = Path(os.environ["OPMD_TEST_DATA"]) / "frames"
     entries = json.loads((folder / "manifest.json").read_text())
     entries = [entries[k] for k in run.seeds(len(entries)) if k < len(entries)]
-    contenders = [Opmd(_with_tycho()), *installed(Tetra3rs, SolveField)]
+    contenders = [Opmd(_with_tycho()), *installed(UntunedTetra3rs, SolveField)]
     laps: Laps = {each.name: [] for each in contenders}
     table: list[Row] = []
     for entry in progress(entries, len(entries), "Real frames"):

@@ -92,7 +92,7 @@ def text(cell: Cell) -> str:
         return cell or "–"
     if isinstance(cell, int) or cell >= 100:
         return f"{cell:,.0f}"
-    return f"{cell:.2f}" if cell > 80 else f"{cell:.3g}"
+    return f"{cell:.2f}" if cell > 90 else f"{cell:.3g}"
 
 
 def markdown(table: Table) -> str:

@@ -33,10 +33,10 @@ def contest(key: str, load: Workload, lead: int | None, run: Run) -> Findings:
     if lead:
         what = f"{load.title}: speed over tetra3rs's"
         targets.insert(0, Target(what, lead_over("tetra3rs", laps), "≥", lead, "×"))
-    stages = [_stages(load, laps["opmd"])]
-    return Findings(
-        tables={key: standings(laps), "stages": stages}, targets=targets, failures=failures(laps)
-    )
+    headline: Row = {"Input": load.title}
+    headline |= {f"{name} (ms)": median_ms(own) for name, own in laps.items()}
+    tables = {key: standings(laps), "headline": [headline], "stages": [_stages(load, laps["opmd"])]}
+    return Findings(tables=tables, targets=targets, failures=failures(laps))
 
 
 def against_sep(run: Run) -> Findings:

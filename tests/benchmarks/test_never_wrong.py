@@ -1,0 +1,22 @@
+"""The first fields of `benchmarks.never_wrong`."""
+
+from benchmarks import never_wrong
+from benchmarks.false_fields import KINDS
+from benchmarks.harness import Run
+
+
+def test_no_kind_of_false_field_is_solved():
+    table = never_wrong.false(Run(chosen=range(100))).tables["false"]
+    assert {row["Kind of list"]: row["Solutions"] for row in table} == dict.fromkeys(KINDS, 0)
+
+
+def test_a_loosened_threshold_still_bounds_the_false_alarms():
+    table = never_wrong.calibration(Run(chosen=range(100, 120))).tables["calibration"]
+    assert [row["Accepted"] <= row["Allowed"] for row in table] == [True] * 4
+
+
+def test_dense_fields_solve_and_none_is_wrong(deep_sky):
+    findings = never_wrong.dense(deep_sky, Run(chosen=range(50, 150)))
+
+    assert [row["Wrong"] for row in findings.tables["dense"]] == [0, 0], findings.failures
+    assert min(row["Solved (%)"] for row in findings.tables["dense"]) >= 99, findings.failures
