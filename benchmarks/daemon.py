@@ -51,6 +51,10 @@ class Link:
         self.send(pixels, case)
         return self.receive()
 
+    def bounce(self, pixels: Any) -> Result:
+        self.sender.send_parts([b'{"camera": "main"}', pixels.data])
+        return self.receive()
+
 
 @contextmanager
 def link(load: Workload, transport: str = "tcp", budget_ms: float = 100) -> Iterator[Link]:
@@ -82,6 +86,9 @@ def round_trip(run: Run) -> Findings:
                 times.setdefault(name, []).append(elapsed_ms)
                 inside.append(result.latency_ms)
                 unsolved += [] if result.solved else [f"{case.name}: {result.reason}"]
+            times.setdefault("TCP alone: the same bytes, rejected unread", []).append(
+                timed(partial(tcp.bounce, case.data))[1]
+            )
             for contender in contenders:
                 if attempt := contender.solve(case):
                     times.setdefault(f"{contender.name} in process", []).append(attempt.elapsed_ms)

@@ -12,7 +12,7 @@ from opmd.printing import printable
 
 if TYPE_CHECKING:
     from opmd.client import OffsetSubscriber
-    from opmd.protocol import Result
+    from opmd.protocol import DaemonStatus, Result
 
 _SILENCE_S = 3.0
 
@@ -63,15 +63,22 @@ def _follow(subscriber: "OffsetSubscriber") -> Iterator["Result"]:
     said = None
     while True:
         try:
-            status = subscriber.wait_ready(_SILENCE_S)
+            news = _greeting(subscriber, subscriber.wait_ready(_SILENCE_S))
         except DaemonUnreachable as error:
             news = f"{error} Still waiting."
-        else:
-            news = f"listening to {subscriber.endpoint} (run {status.run_id})"
-            if subscriber.camera not in (None, "_", *status.cameras):
-                known = ", ".join(status.cameras)
-                raise ValueError(f"the daemon has no camera {subscriber.camera!r}, only {known}")
         if news != said:
             warn(said := news)
-        while subscriber.status and (result := subscriber.receive(_SILENCE_S)):
-            yield result
+        while heartbeat := subscriber.status:
+            if result := subscriber.receive(_SILENCE_S):
+                yield result
+            elif subscriber.status is heartbeat:
+                break
+
+
+def _greeting(subscriber: "OffsetSubscriber", status: "DaemonStatus") -> str:
+    from opmd.protocol import UNKNOWN_CAMERA
+
+    if subscriber.camera not in (None, UNKNOWN_CAMERA, *status.cameras):
+        known = ", ".join(status.cameras)
+        raise ValueError(f"the daemon has no camera {subscriber.camera!r}, only {known}")
+    return f"listening to {subscriber.endpoint} (run {status.run_id})"

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from opmd.cli.errors import clear_errors
+from opmd.cli.errors import FAILED, fail
 from opmd.printing import printable
 
 
@@ -18,11 +18,17 @@ def run(
     ] = False,
 ) -> None:
     """Run the daemon: frames in, offsets out. SIGHUP reloads the settings; SIGTERM stops it."""
+    from opmd.config import ConfigError
     from opmd.service import start
 
-    with clear_errors():
+    # Any other error ends with a traceback and status 1, after which systemd restarts the daemon.
+    try:
         if check:
             start.check(config)
             print(printable(f"{config} is valid"))
         else:
             start.serve(config)
+    except ConfigError as error:
+        fail(str(error))
+    except ConnectionError as error:
+        fail(str(error), FAILED)

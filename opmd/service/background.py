@@ -26,6 +26,7 @@ class Background(Generic[T]):
         self._closing = threading.Event()
         self.problem: str | None = None
         self.dropped = 0
+        self.busy = False
         self._thread = threading.Thread(target=self._run, name=name, daemon=True)
         self._thread.start()
 
@@ -46,9 +47,11 @@ class Background(Generic[T]):
 
     def _flush(self) -> None:
         if batch := [self._items.popleft() for _ in range(len(self._items))]:
+            self.busy = True
             try:
                 self._handle(batch)
             except Exception as error:
                 self.problem = f"cannot write {self._name}: {describe(error)}"
             else:
                 self.problem = None
+            self.busy = False

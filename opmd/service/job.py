@@ -8,8 +8,9 @@ from datetime import datetime
 from opmd.protocol import FrameHeader, Result, Status, TargetCommand, unsolved
 from opmd.service.camera import Camera
 
-# The search stops this much before the budget ends, which leaves time to word the answer.
-_MARGIN_S = 0.001
+# The search stops this much before the budget ends, or a tenth of the budget if that is less, so
+# that its own reason goes out on time.
+_MARGIN_S = 0.002
 
 
 @dataclass(kw_only=True, slots=True, eq=False)

@@ -24,7 +24,7 @@ class LogWriter:
 
     def __init__(self, settings: LogSettings) -> None:
         self.configure(settings)
-        self.queue = Background("the log", self._write, capacity=10_000, pause_s=0.02)
+        self.queue = Background("the log", self._write, capacity=10_000, pause_s=0.05)
         warnings.showwarning = lambda message, *_, **__: log.warning(str(message))
 
     def configure(self, settings: LogSettings) -> None:

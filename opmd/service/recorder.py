@@ -1,5 +1,6 @@
 """Everything that is written down: the journal, the log of frames, failures and metrics."""
 
+import math
 import time
 from datetime import UTC, datetime
 
@@ -17,6 +18,7 @@ from opmd.service.metrics import Metrics
 
 _BACKLOG = 20_000
 _CLOSING_S = 3.0
+_LARGE_FRAME_PIXELS = 10_000_000  # too much memory to keep waiting while another is written
 _LOGGED = (
     "camera",
     "frame_id",
@@ -45,8 +47,7 @@ class Recorder:
         self._journal = Background("the journal", self._append, capacity=_BACKLOG, pause_s=0.05)
         self._reports = Background("the frame log", self._report, capacity=_BACKLOG, pause_s=0.05)
         self._optics = Background("learned optics", self._save, capacity=1, pause_s=0.25)
-        # A waiting failure holds a whole frame in memory.
-        self._failures = Background("failed frames", self._keep, capacity=1, pause_s=0.1)
+        self._failures = Background("failed frames", self._keep, capacity=1, pause_s=0.5)
 
     def record(self, camera: str, result: Result, budget_ms: float) -> None:
         record = Record(logged=datetime.now(UTC), budget_ms=budget_ms, result=result)
@@ -54,7 +55,8 @@ class Recorder:
         self._reports.put((camera, record))
 
     def keep_failure(self, camera: Camera, measurement: Measurement) -> None:
-        if self.settings.failed_frames.keep:
+        large = math.prod(measurement.frame.shape) > _LARGE_FRAME_PIXELS
+        if self.settings.failed_frames.keep and not (large and self._failures.busy):
             self._failures.put(Failure(camera, measurement))
 
     def remember(self, learned: dict[str, Learned]) -> None:

@@ -1,6 +1,7 @@
 """The unit file, and the daemon against a notify socket."""
 
 import os
+import re
 import shutil
 import signal
 import socket
@@ -76,6 +77,13 @@ def test_the_unit_is_valid(tmp_path):
 def test_the_unit_is_hardened():
     verdict = analyze("security", "--offline=true", "--threshold=25", UNIT)
     assert verdict.returncode == 0, verdict.stdout
+
+
+def test_the_unit_denies_no_system_call_that_zeromq_aborts_without():
+    denied = " ".join(re.findall(r"^SystemCallFilter=~(.*)", UNIT.read_text(), re.MULTILINE))
+    calls = analyze("syscall-filter", *denied.split()).stdout.split()
+    assert "reboot" in calls
+    assert "sched_setscheduler" not in calls
 
 
 def test_the_watchdog_of_another_process_is_not_fed(monkeypatch):
