@@ -82,7 +82,7 @@ def test_the_unit_is_hardened():
 def test_the_unit_denies_no_system_call_that_zeromq_aborts_without():
     denied = " ".join(re.findall(r"^SystemCallFilter=~(.*)", UNIT.read_text(), re.MULTILINE))
     calls = analyze("syscall-filter", *denied.split()).stdout.split()
-    assert "reboot" in calls
+    assert "capset" in calls
     assert "sched_setscheduler" not in calls
 
 
