@@ -40,7 +40,7 @@ def new_scratch() -> Scratch:
     return Scratch(
         np.empty(area, np.float32),
         np.empty(area, np.bool_),
-        np.empty((area, 2), np.int32),
+        np.empty((area + 1, 2), np.int32),  # `flood` writes one ahead
         np.empty((2, _WIDEST), np.float32),
     )
 

@@ -44,8 +44,15 @@ def extract(image: Image, count: int, per_zone: int, contrast: float, deadline: 
         zone = row * ZONES // rows, column * ZONES // columns
         if mesh.promise[row, column] == 0 or in_zone[zone] == per_zone:
             continue
-        tries -= not _is_masked(image, row, column)
-        x, y, flux, elongation = _source(image, blocks, mesh, row, column, scratch)
+        top, left = block_start(row, image.height), block_start(column, image.width)
+        dx, dy, peak = find_peak(cut_out(image, top, left, BLOCK + 1, scratch))
+        if peak < blocks.peaks[row, column]:  # the scan saw masked pixels: queue what is left
+            blocks.peaks[row, column], rise = peak, peak - mesh.sky[row, column]
+            if rise > contrast * mesh.grain[row, column]:
+                heapq.heappush(queue, _ticket(rise, row * columns + column))
+            continue
+        tries -= 1
+        x, y, flux, elongation = _source(image, blocks, mesh, left + dx, top + dy, peak, scratch)
         if 0 < flux < np.inf and _is_new(sources, found, x, y):
             sources[found, 0], sources[found, 1] = x, y
             sources[found, 2], sources[found, 3] = flux, elongation
@@ -56,24 +63,27 @@ def extract(image: Image, count: int, per_zone: int, contrast: float, deadline: 
 
 @allocating
 def _by_promise(mesh: Mesh) -> list[int]:
-    """A heap of blocks. Positive floats sort as their bits do, which leaves room for the index."""
-    bits = mesh.promise.ravel().view(np.int32)
-    queue = [-index(bits[i]) << 32 | i for i in range(len(bits)) if bits[i] > 0]
+    promise = mesh.promise.ravel()
+    queue = [_ticket(promise[i], i) for i in range(len(promise)) if promise[i] > 0]
     heapq.heapify(queue)
     return queue
 
 
+@kernel
+def _ticket(promise: float, block: int) -> int:
+    """A heap entry. Positive floats sort as their bits do, which leaves room for the block."""
+    return -index(np.float32(promise).view(np.int32)) << 32 | block
+
+
 @allocating
 def _source(
-    image: Image, blocks: Blocks, mesh: Mesh, row: int, column: int, scratch: Scratch
+    image: Image, blocks: Blocks, mesh: Mesh, x: int, y: int, peak: float, scratch: Scratch
 ) -> tuple[float, float, float, float]:
-    """x, y, flux and elongation of what peaks in a block; no flux if it is not a whole source."""
-    top, left = block_start(row, image.height), block_start(column, image.width)
-    x, y, peak = find_peak(cut_out(image, top, left, BLOCK + 1, scratch))
-    x, y = left + x, top + y
-    sky, grain = np.float64(mesh.sky[row, column]), np.float64(mesh.grain[row, column])
+    """x, y, flux and elongation of what peaks at `x`, `y`; no flux if it is not a whole source."""
+    block = y // BLOCK, x // BLOCK
+    sky, grain = np.float64(mesh.sky[block]), np.float64(mesh.grain[block])
     rise = peak - sky
-    if not rise > grain:  # the block's peak was masked
+    if not 0 < rise < np.inf:
         return _NOTHING
     levels = Levels(sky, sky + min(max(0.3 * rise, 1.4 * grain), 0.7 * rise), np.float64(peak))
     for reach in REACHES:
@@ -98,12 +108,6 @@ def _source(
 
 
 @kernel
-def _is_masked(image: Image, row: int, column: int) -> bool:
-    corner = block_start(row, image.height), block_start(column, image.width)
-    return len(image.mask) > 0 and bool(image.mask[corner])
-
-
-@kernel
 def _is_new(sources: Floats, found: int, x: float, y: float) -> bool:
     """A faint block on the skirt of a known source floods into it, and lands on its centre."""
     closest = np.inf
@@ -114,11 +118,11 @@ def _is_new(sources: Floats, found: int, x: float, y: float) -> bool:
 
 @allocating
 def _stars_among(sources: Floats) -> Floats:
-    """Drop streaks, judged against the frame's own stars so that a trailed frame keeps them."""
+    """Drop streaks and blends, judged by the frame's own stars so that a trailed frame solves."""
     stars, kept = np.empty((len(sources), 3)), 0
     if len(sources) == 0:
         return stars
-    longest = 2.5 * sources[_descending(sources, 3)[len(sources) // 2], 3]
+    longest = 1.7 * sources[_descending(sources, 3)[len(sources) // 2], 3]
     for i in _descending(sources, 2):
         if sources[i, 3] <= longest:
             stars[kept, 0], stars[kept, 1], stars[kept, 2] = (

@@ -22,6 +22,7 @@ from opmd.match.terms import LENS, RIGID, evaluate, terms_at
 
 _SHARP_PX, _SOFT_PX = 0.07, 0.6  # first guesses at the error of a centroid
 _DISTORTION = (0.0, 0.0, 0.01, 0.015, 0.003, 0.003)  # how large each term of a lens may well be
+_LENSES = 0.1  # a trial is weighed with and without distortion, and the two split its allowance
 _PATIENCE = 30  # stars without a match after which a trial is given up
 
 
@@ -35,11 +36,11 @@ class Forecast(NamedTuple):
 
 @kernel
 def log_chances(tries: float) -> float:
-    """What the `tries`-th trial must pay so that any number of them stay within one false alarm.
+    """What the `tries`-th trial must pay so that all of them together stay within one false alarm.
 
-    The sum of 1 / (t (1 + ln t)^2) over all t is under 2, and each trial is weighed in two ways.
+    The sum of 1 / t up to 10^12, more trials than a night has time for, is under 29.
     """
-    return math.log(4 * tries * (1 + math.log(tries)) ** 2)
+    return math.log(29 * tries)
 
 
 @allocating
@@ -49,10 +50,10 @@ def weigh(
     """The log odds for the two pairs given in `partners`, to which further pairs are added."""
     sigma = max(_SOFT_PX * pixel, 4e-4) if distorted else _SHARP_PX * pixel
     forecast = _first_forecast(image, sky, partners, LENS if distorted else RIGID, sigma)
-    free = sky.copy()
-    for partner in partners:
+    free, lags = sky.copy(), 0
+    for i, partner in enumerate(partners):
         if partner >= 0:
-            free[partner] = np.inf
+            free[partner], lags = np.inf, lags + partner - i
     log_odds = best = 0.0
     seen, matched, squares = 0, 0, sigma**2
     for i in range(len(image)):
@@ -68,12 +69,12 @@ def weigh(
         share = (matched + 2) / (seen + 3)
         ratio = share * likelihood * area
         if ratio > 1 - share:
-            ratio *= _expectation(free, j, i)
+            ratio *= _expectation(free, j, i, lags / (matched + 2))
         if ratio > 1 - share:
-            ratio /= max(_crowding(sky, j, area), _crowding(image, i, area))
+            ratio /= _crowding(image, i, sky, j, area)
         seen += 1
         if ratio > 2 * (1 - share):
-            partners[i], free[j] = j, np.inf
+            partners[i], free[j], lags = j, np.inf, lags + j - i
             matched, squares = matched + 1, squares + distance2 / (2 * widening)
             _learn(forecast, sky[j] - place, widening)
             log_odds += math.log(1 - share + ratio)
@@ -82,7 +83,7 @@ def weigh(
             log_odds += math.log(1 - share)
             if seen > _PATIENCE * (matched + 1):
                 break
-    return best
+    return best + math.log(_LENSES if distorted else 1 - _LENSES)
 
 
 @allocating
@@ -127,23 +128,40 @@ def _learn(forecast: Forecast, residual: complex, widening: float) -> None:
 
 
 @kernel
-def _expectation(free: Points, j: int, i: int) -> float:
-    """The chance that image star `i` is reference `j`, by brightness alone. Over `j` it sums to
-    at most 1, and it is highest for the brightest reference still free."""
-    brighter, slack = 0, 1 + i / 3
+def _expectation(free: Points, j: int, i: int, lag: float) -> float:
+    """The chance, by brightness, that image star `i` is reference `j`. Over `j` it sums to under 1.
+
+    It may be the brightest still free, or `lag` places further down its list as the pairs so far
+    are, or any at all.
+    """
+    brighter, slack, width = 0, 1 + i / 3, 1.5 + 0.2 * abs(i + lag)
     for k in range(j):
         brighter += free[k].real < np.inf
-    return 0.75 * slack / ((brighter + slack) * (brighter + slack + 1)) + 0.25 / len(free)
+    brightest = slack / ((brighter + slack) * (brighter + slack + 1))
+    in_step = width / (math.pi * (width**2 + (j - i - lag) ** 2))
+    return 0.35 * brightest + 0.5 * in_step + 0.149 / len(free)
 
 
 @kernel
-def _crowding(points: Points, index: int, area: float) -> float:
-    """The density around one point over the list's mean, on the scale where it is highest."""
-    holds_one = area / (math.pi * len(points))  # the squared radius of a circle with one star
-    region = cluster = double = -1
-    for point in points:
-        distance2 = norm(point - points[index])
-        region += distance2 < 3 * holds_one
-        cluster += distance2 < 0.15 * holds_one
-        double += distance2 < 0.005 * holds_one
-    return max(1.0, region / 3, cluster / 0.15, double / 0.005)
+def _crowding(image: Points, i: int, sky: Points, j: int, area: float) -> float:
+    """The local density of stars over their mean, in the list and on the scale where it is highest.
+
+    A cluster of references makes a chance pair likelier, and so does a double in the image, since
+    one star may bring the other. A lone close neighbour among the references does little.
+    """
+    image_region, image_double = _neighbours(image, i, area, 0.005)
+    sky_region, sky_cluster = _neighbours(sky, j, area, 0.15)
+    return max(
+        1.0, image_region / 3, image_double / 0.005, sky_region / 3, (sky_cluster - 0.8) / 0.15
+    )
+
+
+@kernel
+def _neighbours(points: Points, k: int, area: float, close: float) -> tuple[int, int]:
+    """How many others lie in the circles about point `k` that should hold 3 and `close` of them."""
+    holds_one, wide, near = area / (math.pi * len(points)), -1, -1
+    for m in range(len(points)):
+        distance2 = norm(points[m] - points[k])
+        wide += distance2 < 3 * holds_one
+        near += distance2 < close * holds_one
+    return wide, near

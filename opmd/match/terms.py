@@ -32,6 +32,8 @@ def terms_at(z: complex) -> tuple[complex, ...]:
 
 @kernel
 def evaluate(coefficients: Points, z: complex) -> complex:
+    if len(coefficients) == RIGID:
+        return complex(coefficients[0] + coefficients[1] * z)
     terms, total = terms_at(z), 0j
     for k in range(len(coefficients)):
         total += coefficients[k] * terms[k]

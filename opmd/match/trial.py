@@ -108,20 +108,23 @@ def _survey(
     count = max(count, int(2 * max(p, q) / field.effort.reach**2))
     cone = cone_search(field.tiles, centre, math.atan(reach * radius), count, field.years)
 
-    found = np.empty((len(cone) + 2, 4))
+    found, kept = np.empty((len(cone) + 2, 4)), 0
     _copy_row(field.references, p, found, 0)
     _copy_row(field.references, q, found, 1)
-    anchors, places = project(found[:2], centre, radius), project(cone, centre, radius)
-    back = divide(image[b] - image[a], anchors[1] - anchors[0])
-    kept = 2
+    ends, places = project(found[:2], centre, radius), project(cone, centre, radius)
+    back = divide(image[b] - image[a], ends[1] - ends[0])
+    partners = np.full(len(image), -1)
     for j in range(len(cone)):
-        is_anchor = min(norm(places[j] - anchors[0]), norm(places[j] - anchors[1])) < 1e-14
-        place = image[a] + (places[j] - anchors[0]) * back
-        if is_in_frame(field.sensor, place, _MARGIN) and not is_anchor:
+        if is_in_frame(field.sensor, image[a] + (places[j] - ends[0]) * back, _MARGIN):
+            for end in range(2):
+                if norm(places[j] - ends[end]) < 1e-14:
+                    partners[stars[end]] = kept
             _copy_row(cone, j, found, kept)
             kept += 1
-    partners = np.full(len(image), -1)
-    partners[a], partners[b] = 0, 1
+    for end in range(2):
+        if partners[stars[end]] < 0:  # fainter than all of these
+            _copy_row(field.references, references[end], found, kept)
+            partners[stars[end]], kept = kept, kept + 1
     return Match(found[:kept], partners, centre, mirrored, 0.0)
 
 

@@ -13,6 +13,7 @@ FIRST = Effort(
     references=30, reach=1.0, anchors=6, probes=12, tolerance=0.008, scale_tolerance=0.055
 )
 LEARNED = FIRST._replace(reach=0.9, scale_tolerance=0.01)
+_GLANCE = FIRST._replace(references=20, anchors=5, probes=10)
 _LARGER = FIRST._replace(references=80, reach=1.35, anchors=8, probes=16, tolerance=0.006)
 _LARGEST = FIRST._replace(references=220, reach=1.1, probes=20, tolerance=0.004)
 _DISTORTED = FIRST._replace(
@@ -52,6 +53,7 @@ def steps(has_position: bool, has_scale: bool, list_size: int | None) -> tuple[S
         return _over_scales(has_position)
     if not has_position:
         return (
+            Step("the whole sky", QUICK, _GLANCE, rings=_ALL),
             Step("the whole sky", QUICK, FIRST, rings=_ALL),
             Step("a deeper detection", DEEP, _THOROUGH, rings=_ALL),
             Step("binned detections", SOFT, FIRST, rings=_ALL),
@@ -75,6 +77,13 @@ def steps(has_position: bool, has_scale: bool, list_size: int | None) -> tuple[S
         Step("a spiral", QUICK, FIRST, rings=_BEYOND),
         Step("a spiral", SOFT, _THOROUGH, rings=_AROUND),
     )
+
+
+def with_learned_scale(usual: tuple[Step, ...], ratio: float) -> tuple[Step, ...]:
+    """A camera whose hinted scale is known to be wrong is looked for at its real one first."""
+    if abs(ratio - 1) < FIRST.scale_tolerance - 0.01:
+        return usual
+    return usual[0], Step("a spiral at the learned scale", QUICK, FIRST, ratio, _ALL), *usual[1:]
 
 
 def _over_scales(has_position: bool) -> tuple[Step, ...]:

@@ -38,6 +38,8 @@ def _as_last_time(job: Job, memory: Memory | None) -> Solution | None:
 
 def _widen(job: Job, memory: Memory | None, bookmark: Bookmark | None) -> Solution | Refusal:
     steps = plan.steps(job.position is not None, job.radius is not None, job.method.list_size)
+    if memory is not None and memory.optics is not None and job.radius is not None:
+        steps = plan.with_learned_scale(steps, memory.optics.scale_ratio)
     found, cursor = None, (0, 0)
     if bookmark:
         # The last frame may have failed for cloud, so the likely steps get their turn again.
@@ -50,7 +52,7 @@ def _widen(job: Job, memory: Memory | None, bookmark: Bookmark | None) -> Soluti
     if found:
         return found
     if bookmark and cursor == (bookmark.step, bookmark.field):
-        cursor = cursor[0], cursor[1] + 1  # too much for one budget: it must not block the rest
+        cursor = cursor[0] + 1, 0  # too much for one budget: it must not block the rest
     finished = cursor[0] == len(steps)
     if memory is not None and not finished:
         memory._bookmark = Bookmark(job.position, job.radius, job.sensor, *cursor, job.tally[TRIES])
@@ -80,7 +82,8 @@ def _fields(job: Job, step: plan.Step, radius: float, skip: int) -> Iterable[sky
     centre = job.position or _POLE
     if step.rings.stop == 1:
         return (centre,)[skip:]
-    if len(job.stars(step.stars)) < FEWEST_STARS or catalogue_stars(job, radius) < FEWEST_STARS / 2:
+    enough = FEWEST_STARS / 2 if job.radius else 3 * FEWEST_STARS  # a guessed scale is a long shot
+    if len(job.stars(step.stars)) < FEWEST_STARS or catalogue_stars(job, radius) < enough:
         return ()
     limit = math.radians(job.hint.search_radius_deg) if job.position else math.pi
     fields = plan.spiral(centre, plan.SPACING * math.atan(radius), limit, step.rings, skip)

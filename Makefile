@@ -1,0 +1,43 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test test-bounds test-devices lint kernels bench paper never-wrong
+
+demo: $(VENV)/.dev  ## the whole loop, on a simulated camera and mount
+	$(BIN)/opmd-sim demo
+
+test: kernels  ## every test that needs no third-party simulator, the simulated nights included
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+test-bounds: $(VENV)/.dev  ## the kernels' tests again, compiled with every index checked
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest tests/detect tests/match tests/solver tests/catalog/test_lookup.py
+
+test-devices: kernels  ## the loop on the INDI and Alpaca simulators, which it installs
+	PYTHON=$(abspath $(BIN))/python tests/devices/run
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+kernels: $(VENV)/.dev
+	@echo "Loading the kernels (the first time, compiling them takes about half a minute)"
+	@$(BIN)/python -c "import opmd; opmd.Solver()"
+
+bench: $(VENV)/.bench  ## opmd beside other solvers, and through the daemon
+	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.daemon
+
+paper: $(VENV)/.dev  ## the paper's tables and experiments, on 10,063 rendered frames
+	$(BIN)/python -m benchmarks.paper
+
+never-wrong: $(VENV)/.dev  ## 100,000 false fields and 2,000 dense ones
+	$(BIN)/python -m benchmarks.never_wrong
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	@touch $@

@@ -1,0 +1,153 @@
+import itertools
+import types
+
+import msgspec
+import numpy as np
+import pytest
+
+import opmd
+from opmd.solver import job, search
+from opmd_sim.render import Optics, Pointing
+from tests.solver.scenes import (
+    LENS,
+    ORION,
+    frame_of,
+    hint_for,
+    list_of,
+    random_list,
+    worst_error_px,
+)
+
+
+@pytest.fixture
+def attempts(monkeypatch):
+    """The poses tried, on a clock that each attempt moves on by one second."""
+    poses, attempt = [], job.Job.attempt
+    epoch = 1e12  # far ahead of the real clock, which the kernels read
+
+    def counted(self, stars, pose, *rest):
+        poses.append(pose)
+        return attempt(self, stars, pose, *rest)
+
+    monkeypatch.setattr(job.Job, "attempt", counted)
+    monkeypatch.setattr(search, "time", types.SimpleNamespace(monotonic=lambda: epoch + len(poses)))
+    return poses
+
+
+@pytest.mark.parametrize(
+    "wrong",
+    [
+        {"off_deg": 3},
+        {"off_deg": 9.5},
+        {"off_deg": 25, "search_radius_deg": 30},
+        {"scale": 1.14},
+        {"scale": 0.88},
+        {"scale": None},
+        {"scale": None, "off_deg": 6},
+    ],
+    ids=str,
+)
+def test_a_wrong_hint_widens_the_search(solver, wrong):
+    scene = list_of()
+    solution = solver.solve_stars(scene.stars, LENS.shape, hint_for(**wrong))
+    assert worst_error_px(solution, scene.wcs) < 0.15
+
+
+@pytest.mark.parametrize("factor", [2, 0.5])
+def test_binning_counted_twice_or_not_at_all_solves_and_says_so(solver, factor):
+    solution = solver.solve_stars(list_of().stars, LENS.shape, hint_for(scale=factor))
+    assert solution.scale_arcsec_px == pytest.approx(LENS.scale_arcsec_px, rel=1e-3)
+    assert f"{1 / factor:.2f} times" in solution.note
+    assert "binning" in solution.note
+
+
+@pytest.mark.parametrize("dec", [-90, -20, 65])
+def test_without_a_position_the_whole_sky_is_searched(solver, dec):
+    scene = list_of(Pointing(ra_deg=211.0, dec_deg=dec, rotation_deg=5.0))
+    solution = solver.solve_stars(scene.stars, LENS.shape, opmd.Hint(scale_arcsec_px=10.2))
+    assert worst_error_px(solution, scene.wcs) < 0.15
+
+
+@pytest.mark.parametrize("off_deg", [5.5, 40])
+def test_a_field_outside_the_search_radius_is_refused(solver, off_deg):
+    hint = hint_for(off_deg=off_deg, search_radius_deg=5)
+    refusal = solver.solve_stars(list_of().stars, LENS.shape, hint)
+    assert refusal.status == "no_match"
+    assert "search radius" in refusal.reason
+
+
+def test_a_refusal_says_what_was_tried(solver):
+    refusal = solver.solve_stars(random_list(np.random.default_rng(1)), LENS.shape, hint_for())
+    for step in ("larger lists", "neighbouring fields", "±10%", "factors of two", "spiral"):
+        assert step in refusal.reason
+
+
+def test_a_wider_search_pays_for_its_tries(solver):
+    stars = list_of().stars[:12]
+    near = solver.solve_stars(stars, LENS.shape, hint_for())
+    far = solver.solve_stars(stars, LENS.shape, opmd.Hint(scale_arcsec_px=10.3))
+    assert far.log10_false_alarm > near.log10_false_alarm + 2
+
+
+@pytest.mark.parametrize("deadline", [0.0, lambda: 0.0])
+def test_a_deadline_already_past_is_a_timeout_not_an_empty_sky(solver, deadline):
+    assert solver.solve_image(frame_of().pixels, hint_for(), deadline=deadline).status == "timeout"
+
+
+def test_a_search_that_runs_out_of_time_resumes_on_the_next_frame(solver, attempts):
+    memory, hint = opmd.Memory(), hint_for(off_deg=9.5)
+    for frames in itertools.count(1):
+        scene, before = list_of(seed=frames), len(attempts)
+        deadline = search.time.monotonic() + 12
+        outcome = solver.solve_stars(
+            scene.stars, LENS.shape, hint, deadline=deadline, memory=memory
+        )
+        assert len(attempts) - before <= 13
+        if outcome or frames == 20:
+            break
+        assert outcome.status == "timeout"
+    assert frames > 2
+    assert worst_error_px(outcome, scene.wcs) < 0.15
+
+
+@pytest.mark.parametrize("mirrored", [False, True])
+@pytest.mark.parametrize("flip_deg", [0, 180])
+def test_what_was_learned_solves_a_badly_hinted_frame_at_once(solver, attempts, mirrored, flip_deg):
+    memory, first = opmd.Memory(), msgspec.structs.replace(ORION, mirrored=mirrored)
+    solver.solve_stars(
+        list_of(first).stars, LENS.shape, hint_for(off_deg=0, scale=2), memory=memory
+    )
+    solver.solve_stars(
+        list_of(first).stars, LENS.shape, hint_for(off_deg=6, scale=2), memory=memory
+    )
+    assert memory.optics.rotation_deg == pytest.approx(31, abs=0.01)
+    stored = msgspec.json.decode(msgspec.json.encode(memory.optics), type=opmd.Optics)
+    second = Pointing(ra_deg=120.0, dec_deg=-3.0, rotation_deg=31 + flip_deg, mirrored=mirrored)
+    scene, hint = list_of(second), hint_for(second, off_deg=6, scale=2)
+    attempts.clear()
+
+    solution = solver.solve_stars(scene.stars, LENS.shape, hint, memory=opmd.Memory(stored))
+
+    assert worst_error_px(solution, scene.wcs) < 0.15
+    assert len(attempts) == 1
+
+
+def test_stale_learning_costs_one_attempt_and_is_replaced(solver, attempts):
+    stale = opmd.Optics(mirrored=True, rotation_deg=100, scale_ratio=1.3, error_east_deg=7)
+    memory, scene = opmd.Memory(stale), list_of()
+    solution = solver.solve_stars(scene.stars, LENS.shape, hint_for(), memory=memory)
+    assert worst_error_px(solution, scene.wcs) < 0.15
+    assert len(attempts) == 2
+    assert not memory.optics.mirrored
+
+
+@pytest.mark.parametrize("mirrored", [False, True])
+def test_a_remembered_lens_serves_a_frame_with_too_few_stars_to_fit_it(solver, mirrored):
+    optics, memory = Optics(scale_arcsec_px=60, distortion=0.03, pixel_aspect=1.02), opmd.Memory()
+    pointing = msgspec.structs.replace(ORION, mirrored=mirrored)
+    scene, hint = list_of(pointing, optics, faintest_mag=7), hint_for(pointing, optics)
+    assert solver.solve_stars(scene.stars, optics.shape, hint, memory=memory)
+
+    solution = solver.solve_stars(scene.stars[:6], optics.shape, hint, memory=memory)
+
+    assert worst_error_px(solution, scene.wcs, optics) < 0.5
