@@ -15,6 +15,12 @@ from opmd.text import decode_text
 
 MAX_FILE_BYTES = 1_000_000
 
+# YAML takes these as part of a key or a value, and the error would show up somewhere else.
+_SLIPS = {
+    r"^ *(\w+:)?\xa0": "replace the no-break space with a plain one",
+    r"^ *\w+:[^#\n]*;\r?$": "remove the semicolon at the end",
+}
+
 T = TypeVar("T")
 
 
@@ -63,6 +69,9 @@ class _Loader(yaml.SafeLoader):
 
 
 def _parse(text: str) -> object:
+    for pattern, remedy in _SLIPS.items():
+        if slip := re.search(pattern, text, re.MULTILINE):
+            raise ConfigError(f"line {len(text[: slip.end()].splitlines())}: {remedy}")
     try:
         return yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
