@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-bounds test-devices lint kernels bench paper never-wrong
+.PHONY: demo test test-bounds test-devices lint kernels bench paper never-wrong publish
 
 demo: $(VENV)/.dev  ## the whole loop, on a simulated camera and mount
 	$(BIN)/opmd-sim demo
@@ -34,6 +34,9 @@ paper: $(VENV)/.dev  ## the paper's tables and experiments, on 10,063 rendered f
 
 never-wrong: $(VENV)/.dev  ## 100,000 false fields and 2,000 dense ones
 	$(BIN)/python -m benchmarks.never_wrong
+
+publish: $(VENV)/.dev  ## copy the latest figures into the manual
+	$(BIN)/python -m benchmarks.publish
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

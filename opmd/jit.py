@@ -53,7 +53,14 @@ def _inner(function: _Function, **options: bool) -> _Function:
     return cast(_Function, compiled)
 
 
-for _function in (sky.dot, sky.cross, sky.east_and_north, sky.plane_to_sphere):
+for _function in (
+    sky.dot,
+    sky.cross,
+    sky.east_and_north,
+    sky.plane_to_sphere,
+    sky.vector_to_radec,
+    sky.wrap_deg,
+):
     register_jitable(**_OPTIONS)(_function)
 
 
@@ -65,6 +72,24 @@ def entry(function: _Function) -> _Function:
     finally:
         numba.config.CACHE_DIR = theirs
     return cast(_Function, compiled)
+
+
+def direct(function: _Function) -> _Function:
+    """An `entry` that after its first call no longer works out the types of its arguments, which
+    takes a tenth of a solve. Arrays must keep their type and layout from then on."""
+    dispatcher: Any = function
+    compiled = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal compiled
+        if compiled is not None:
+            return compiled(*arguments)
+        result = dispatcher(*arguments)
+        (signature,) = dispatcher.signatures
+        compiled = dispatcher.get_overload(signature)
+        return result
+
+    return cast(_Function, call)
 
 
 def read_only(view: NDArray[Any]) -> NDArray[Any]:

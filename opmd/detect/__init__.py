@@ -39,11 +39,12 @@ class Pass(NamedTuple):
     binning: int = 1
 
 
-QUICK = Pass(stars=56, contrast=2.5, even=False)
+QUICK = Pass(stars=48, contrast=2.5, even=False)
 DEEP = Pass(stars=160)
 FAINT = Pass(stars=80, smooth=True)
 SOFT = Pass(stars=120, binning=2)
 VERY_SOFT = Pass(stars=120, binning=6)
+_LISTED = 64  # stars that are already measured cost little, so the quick pass takes more of them
 
 
 def find_stars(image: Image, how: Pass, deadline: float) -> Floats:
@@ -67,7 +68,7 @@ def pick_stars(stars: Floats, shape: tuple[int, int], how: Pass) -> Floats:
     if how.smooth or how.binning > 1:
         return np.empty((0, 3))
     if not how.even:
-        return brightest(stars, how.stars, shape[0], shape[1])
+        return brightest(stars, max(how.stars, _LISTED), shape[0], shape[1])
     return _spread(brightest(stars, 3 * how.stars, shape[0], shape[1]), shape)[: how.stars]
 
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from opmd.detect.image import Image, read_patch
 from opmd.detect.scan import BLOCK
-from opmd.jit import Singles, allocating, kernel
+from opmd.jit import Singles, allocating, index, kernel
 
 REACHES = (6, 20, 56)  # pixels from the peak: each is tried until the source fits inside
 _WIDEST = 2 * REACHES[-1] + 1
@@ -52,15 +52,22 @@ def cut_out(image: Image, top: int, left: int, size: int, scratch: Scratch) -> S
     return patch
 
 
-@kernel
-def find_peak(block: Singles) -> tuple[int, int, Any]:
-    """Where the scan's peak is in a block read with one column to spare: x, y and its level."""
-    best_x, best_y, best = 0, 0, np.float32(-np.inf)
-    for y in range(BLOCK):
-        for x in range(BLOCK):
-            if (block[y, x] > best) & (block[y, x + 1] > best):
-                best_x, best_y, best = x, y, min(block[y, x], block[y, x + 1])
-    return best_x + (block[best_y, best_x + 1] > block[best_y, best_x]), best_y, best
+@allocating
+def find_peak(
+    image: Image, top: int, left: int, sky: Any, scratch: Scratch
+) -> tuple[int, int, Any]:
+    """Where a block's peak is in the frame, and its level."""
+    size, pixels = BLOCK + 1, scratch.patch
+    cut_out(image, top, left, size, scratch)
+    best = np.int32(0)
+    for i in range(BLOCK * size):
+        a, b = pixels[i] - sky, pixels[i + 1] - sky
+        counts = (a > 0) & (b > 0) & (np.uint32(i) % np.uint32(size) != BLOCK)
+        # Positive floats sort as their bits do: with the index in the last ones, this vectorises.
+        best = max(best, np.int32(np.float32(min(a, b) if counts else 0).view(np.int32) & ~511 | i))
+    i = index(best) & 511
+    x, y = left + i % size + (pixels[i + 1] > pixels[i]), top + i // size
+    return x, y, min(pixels[i], pixels[i + 1]) if best > 511 else sky
 
 
 @kernel
@@ -158,11 +165,9 @@ def refine(
             line = moment = second = 0.0
             for i in range(left, right):
                 light = (patch[np.uintp(j), np.uintp(i)] - sky) * across[0, np.uintp(i - left)]
-                line, moment, second = (
-                    line + light,
-                    moment + light * (i - x),
-                    second + light * (i - x) ** 2,
-                )
+                line += light
+                moment += light * (i - x)
+                second += light * (i - x) ** 2
             weight = across[1, j - top]
             total, mx, mxx = total + weight * line, mx + weight * moment, mxx + weight * second
             my, myy = my + weight * line * (j - y), myy + weight * line * (j - y) ** 2

@@ -19,7 +19,7 @@ from opmd.detect.blob import (
 from opmd.detect.image import FLOAT32, Image
 from opmd.detect.mesh import Mesh, survey
 from opmd.detect.scan import BLOCK, Blocks, block_start, scan
-from opmd.jit import Floats, Indices, allocating, entry, index, kernel, now
+from opmd.jit import Floats, Indices, allocating, direct, entry, index, kernel, now
 
 ZONES = 4  # the frame is split into ZONES by ZONES parts when stars are to be spread over it
 _TRIES_PER_STAR = 12
@@ -27,6 +27,7 @@ _FOCUSED_AREA = 60
 _NOTHING = (0.0, 0.0, 0.0, 0.0)
 
 
+@direct
 @entry
 def extract(image: Image, count: int, per_zone: int, contrast: float, deadline: float) -> Floats:
     """Up to `count` rows of x, y and flux, brightest first, and at most `per_zone` in any zone."""
@@ -45,16 +46,17 @@ def extract(image: Image, count: int, per_zone: int, contrast: float, deadline: 
         if mesh.promise[row, column] == 0 or in_zone[zone] == per_zone:
             continue
         top, left = block_start(row, image.height), block_start(column, image.width)
-        dx, dy, peak = find_peak(cut_out(image, top, left, BLOCK + 1, scratch))
-        if peak < blocks.peaks[row, column]:  # the scan saw masked pixels: queue what is left
-            blocks.peaks[row, column], rise = peak, peak - mesh.sky[row, column]
+        sky = mesh.sky[row, column]
+        x, y, peak = find_peak(image, top, left, sky, scratch)
+        if peak - sky < 0.99 * (blocks.peaks[row, column] - sky):  # the rest was masked
+            blocks.peaks[row, column], rise = peak, peak - sky
             if rise > contrast * mesh.grain[row, column]:
                 heapq.heappush(queue, _ticket(rise, row * columns + column))
             continue
         tries -= 1
-        x, y, flux, elongation = _source(image, blocks, mesh, left + dx, top + dy, peak, scratch)
-        if 0 < flux < np.inf and _is_new(sources, found, x, y):
-            sources[found, 0], sources[found, 1] = x, y
+        cx, cy, flux, elongation = _source(image, blocks, mesh, x, y, peak, scratch)
+        if 0 < flux < np.inf and _is_new(sources, found, cx, cy):
+            sources[found, 0], sources[found, 1] = cx, cy
             sources[found, 2], sources[found, 3] = flux, elongation
             found += 1
             in_zone[zone] += 1

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from opmd.jit import Floats, entry, read_only
+from opmd.jit import Floats, direct, entry, read_only
 
 _MARGIN_PX = 2
 _LONGEST = 1000  # no pass looks further down a list
@@ -19,6 +19,7 @@ def as_list(stars: ArrayLike) -> Floats:
     return read_only((table if table.flags.aligned else table.copy()).reshape(-1, 3))
 
 
+@direct
 @entry
 def brightest(stars: Floats, count: int, height: int, width: int) -> Floats:
     """Up to `count` rows, brightest first, of those that are finite and in the frame."""

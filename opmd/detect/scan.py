@@ -46,39 +46,46 @@ def block_start(index: int, size: int) -> int:
 
 @allocating
 def _scan(pixels: NDArray[Any], blocks: Blocks, deadline: float) -> None:
-    height, width = pixels.shape
-    peaks, sums = np.empty(width, pixels.dtype), np.empty(width, np.float32)
-    for row in range(len(blocks.peaks)):
+    rows, columns = blocks.peaks.shape
+    peaks, sums = np.empty(BLOCK * columns, pixels.dtype), np.empty(BLOCK * columns, np.float32)
+    fewer_peaks, fewer_sums = np.empty(4 * columns, np.float32), np.empty(4 * columns, np.float32)
+    for row in range(rows):
         if now() > deadline:
             return
-        _down_columns(pixels, block_start(row, height), peaks, sums)
-        for column in range(blocks.peaks.shape[1]):
-            peak, total = _across_block(peaks, sums, block_start(column, width))
-            blocks.peaks[row, column] = peak
-            blocks.means[row, column] = total * np.float32(2 / BLOCK**2)
+        _down_columns(pixels, block_start(row, len(pixels)), peaks, sums)
+        _by_fours(peaks, sums, fewer_peaks, fewer_sums, np.float32(1))
+        _by_fours(
+            fewer_peaks, fewer_sums, blocks.peaks[row], blocks.means[row], np.float32(2 / BLOCK**2)
+        )
 
 
 @kernel
 def _down_columns(pixels: NDArray[Any], top: int, peaks: NDArray[Any], sums: Singles) -> None:
     """Each column is one lane of a vector, nothing branches, and memory is read in order."""
+    pairs = pixels.shape[1] - 1
     for y in range(0, BLOCK, 2):
         upper, lower = pixels[top + y], pixels[top + y + 1]
-        for x in range(len(upper) - 1):
+        for x in range(pairs):
             peak = higher(_lower(upper[x], upper[x + 1]), _lower(lower[x], lower[x + 1]))
             peak = higher(peak, peaks[x]) if y else peak
-            value = np.float32(_unless_nan(upper[x], peak))
+            value = np.float32(upper[x] if upper[x] == upper[x] else peak)
             peaks[x], sums[x] = peak, value + sums[x] if y else value
-    peaks[-1], sums[-1] = peaks[-2], sums[-2]
+    for x in range(pairs, len(peaks)):
+        source = max(x - BLOCK, 0) if x > pairs else x - 1
+        peaks[x], sums[x] = peaks[source], sums[source]
 
 
 @kernel
-def _across_block(peaks: NDArray[Any], sums: Singles, left: int) -> tuple[Any, Any]:
-    peak, total = peaks[np.uintp(left)], np.float32(0)
-    for x in range(BLOCK):
-        peak = higher(peak, peaks[np.uintp(left + x)])
-    for x in range(BLOCK):
-        total += _unless_nan(sums[np.uintp(left + x)], np.float32(peak) * np.float32(BLOCK // 2))
-    return peak, total
+def _by_fours(
+    peaks: NDArray[Any], sums: Singles, highest: Singles, totals: Singles, factor: Any
+) -> None:
+    """Sixteen columns at once would not vectorise, but four do."""
+    for i in range(len(highest)):
+        highest[i] = higher(
+            higher(peaks[4 * i], peaks[4 * i + 1]), higher(peaks[4 * i + 2], peaks[4 * i + 3])
+        )
+    for i in range(len(totals)):
+        totals[i] = (sums[4 * i] + sums[4 * i + 1] + sums[4 * i + 2] + sums[4 * i + 3]) * factor
 
 
 @kernel
@@ -91,8 +98,3 @@ def _lower(a: Any, b: Any) -> Any:
 def higher(a: Any, b: Any) -> Any:
     """The higher of two pixels, ignoring NaN."""
     return b if (b > a) | (a != a) else a
-
-
-@kernel
-def _unless_nan(value: Any, stand_in: Any) -> Any:
-    return value if value == value else stand_in

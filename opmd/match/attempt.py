@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from opmd.catalog.file import Tiles
 from opmd.catalog.lookup import cone_search
-from opmd.jit import Floats, Points, allocating, entry, norm, now
+from opmd.jit import Floats, Points, allocating, direct, entry, norm, now
 from opmd.match.coverage import covers_frame
 from opmd.match.fit import Fit, fit_plate
 from opmd.match.opm_a import opm_a
@@ -17,18 +17,21 @@ from opmd.match.regress import leverage
 from opmd.match.shapes import MOST_REFERENCES
 from opmd.match.terms import RIGID, TERMS, evaluate, terms_at
 from opmd.match.trial import FIT, LOOK_UP, SEARCH, Effort, Field, Pose, count_pairs
-from opmd.sky import Vector, dot, east_and_north
+from opmd.sky import ARCSEC_PER_RADIAN, Vector, dot, east_and_north, vector_to_radec, wrap_deg
 
 NO_MATCH, PARTIAL, SOLVED = range(3)
 PAIRS_FOR_A_LENS = 25  # with this many, distortion is measured afresh; with fewer, it is recalled
 
-# Direction of the reference pixel, its error, the rotation there, the relative error of the scale,
-# the rms residual and the number of pairs. Angles are in radians.
-Summary = tuple[Vector, float, float, float, float, int]
-# Status, tangent point, mirrored, plate (to radians), matched stars, log false alarm, summary.
-Outcome = tuple[int, Vector, bool, Points, NDArray[np.bool_], float, Summary]
+# RA and Dec of the reference pixel and the rotation there, in degrees; the error of that position
+# and the rms residual, in arcseconds; the relative error of the scale; and the number of pairs.
+Summary = tuple[float, float, float, float, float, float, int]
+# Status, matched stars, log10 of the false-alarm bound, the summary, and then a `Plate`'s tangent
+# point, parity, terms and half diagonal. Plain tuples cross into Python much faster than named ones.
+Outcome = tuple[int, NDArray[np.bool_], float, Summary, Vector, bool, Points, float]
+_NO_SUMMARY = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0)
 
 
+@direct
 @entry
 def attempt(
     tiles: Tiles,
@@ -61,7 +64,7 @@ def attempt(
     tally[SEARCH] += matched - looked_up
     paired = np.zeros(len(stars), np.bool_)
     if len(match.partners) == 0:
-        return NO_MATCH, pose.centre, False, sky, paired, 0.0, (pose.centre, 0.0, 0.0, 0.0, 0.0, 0)
+        return NO_MATCH, paired, 0.0, _NO_SUMMARY, pose.centre, False, sky, 0.0
 
     if count_pairs(match.partners) >= PAIRS_FOR_A_LENS:
         lens = lens[:0]
@@ -73,7 +76,9 @@ def attempt(
     for i in range(len(stars)):
         paired[i] = fit.partners[i] >= 0
     tally[FIT] += now() - matched
-    return status, fit.centre, match.mirrored, plate, paired, match.log_false_alarm, summary
+    radius = math.sqrt(abs(norm(plate[1]) - (norm(plate[2]) if len(plate) > RIGID else 0.0)))
+    log10_false_alarm = match.log_false_alarm / math.log(10)
+    return status, paired, log10_false_alarm, summary, fit.centre, match.mirrored, plate, radius
 
 
 @allocating
@@ -103,16 +108,12 @@ def _summarise(
     place = deproject(evaluate(plate, z), fit.centre, radius)
     up = deproject(evaluate(plate, above), fit.centre, radius)
     east, north = east_and_north(place)
-    sigma = math.sqrt(fit.variance * leverage(fit.regression, terms_at(z), work)) * radius
+    sigma = math.sqrt(fit.variance * leverage(fit.regression, terms_at(z), work))
     scale_only = (0j, 1 + 0j, 0j, 0j, 0j, 0j, 0j, 0j, 0j, 0j, 0j)
     scale_sigma = math.sqrt(
         fit.variance * leverage(fit.regression, scale_only, work) / norm(plate[1])
     )
-    return (
-        place,
-        sigma,
-        math.atan2(dot(up, east), dot(up, north)),
-        scale_sigma,
-        fit.rms * radius,
-        count_pairs(fit.partners),
-    )
+    ra_deg, dec_deg = vector_to_radec(place)
+    rotation_deg = wrap_deg(math.degrees(math.atan2(dot(up, east), dot(up, north))))
+    arcsec, pairs = radius * ARCSEC_PER_RADIAN, count_pairs(fit.partners)
+    return ra_deg, dec_deg, rotation_deg, sigma * arcsec, fit.rms * arcsec, scale_sigma, pairs

@@ -6,6 +6,7 @@ first, so the map from image to sky is always near a multiplication: a turn and 
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ class Sensor(NamedTuple):
     radius_px: float
 
 
+@lru_cache(maxsize=64)
 def sensor_of(shape: tuple[int, int], aspect: float) -> Sensor:
     height, width = shape
     return Sensor(height, width, aspect, max(math.hypot(width, height * aspect) / 2, 0.5))

@@ -9,7 +9,7 @@ from opmd.catalog.file import Tiles
 from opmd.catalog.lookup import cone_search
 from opmd.jit import Floats, Indices, Points, allocating, kernel, norm, now
 from opmd.match.evidence import log_chances, weigh
-from opmd.match.plane import Sensor, deproject, divide, frame_area, is_in_frame, project
+from opmd.match.plane import Sensor, deproject, divide, frame_area, is_in_frame, nearest, project
 from opmd.sky import Vector
 
 # The tally, which one frame's attempts share: candidates tried, and seconds by stage.
@@ -17,6 +17,7 @@ TRIES, LOOK_UP, CONSTRUCT, SEARCH, VERIFY, FIT = range(6)
 
 _WITNESSES = 100  # image stars in the final verification, as in section 3
 _MARGIN = 0.03
+_BLEND_PX = 3.0  # catalogue stars this close are one star to the camera
 
 
 class Effort(NamedTuple):
@@ -115,14 +116,19 @@ def _survey(
     back = divide(image[b] - image[a], ends[1] - ends[0])
     partners = np.full(len(image), -1)
     for j in range(len(cone)):
-        if is_in_frame(field.sensor, image[a] + (places[j] - ends[0]) * back, _MARGIN):
-            for end in range(2):
-                if norm(places[j] - ends[end]) < 1e-14:
-                    partners[stars[end]] = kept
+        if not is_in_frame(field.sensor, image[a] + (places[j] - ends[0]) * back, _MARGIN):
+            continue
+        row, distance2 = nearest(places[:kept], places[j]) if kept else (0, np.inf)
+        if distance2 < (_BLEND_PX * reach / field.sensor.radius_px) ** 2:
+            _blend(cone, j, found, row)
+        else:
             _copy_row(cone, j, found, kept)
-            kept += 1
+            row, places[kept], kept = kept, places[j], kept + 1
+        for end in range(2):
+            if norm(places[j] - ends[end]) < 1e-14:
+                partners[stars[end]] = row
     for end in range(2):
-        if partners[stars[end]] < 0:  # fainter than all of these
+        if partners[stars[end]] < 0 or partners[a] == partners[b]:  # too faint, or in a blend
             _copy_row(field.references, references[end], found, kept)
             partners[stars[end]], kept = kept, kept + 1
     return Match(found[:kept], partners, centre, mirrored, 0.0)
@@ -153,6 +159,15 @@ def count_pairs(partners: Indices) -> int:
     for partner in partners:
         count += partner >= 0
     return count
+
+
+@kernel
+def _blend(source: Floats, row: int, destination: Floats, to: int) -> None:
+    """Move a star to the centre of light that it has with a fainter one."""
+    ratio = 10 ** (0.4 * (destination[to, 3] - source[row, 3]))
+    for k in range(3):
+        destination[to, k] += (source[row, k] - destination[to, k]) * ratio / (1 + ratio)
+    destination[to, 3] -= 2.5 * math.log10(1 + ratio)
 
 
 @kernel

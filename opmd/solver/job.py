@@ -68,39 +68,36 @@ class Job:
         if len(stars) < FEWEST_STARS:
             return None
         catalog, triangles, log_threshold, _ = self.method
-        status, centre, mirrored, terms, matched, log_false_alarm, summary = attempt(
+        status, matched, log10_false_alarm, summary, centre, mirrored, terms, radius = attempt(
             catalog.tiles, self._years, stars, self.sensor, lens, self._pixel, pose, effort,
             triangles, log_threshold, self.deadline(), self.tally,
         )  # fmt: skip
         if status == NO_MATCH:
             return None
-        plate = Plate(self.sensor, centre, mirrored, terms)
-        radius = plate.radius
         if objection := self._objection_to(centre, radius, status):
             self.objection = objection
             return None
-        place, sigma, rotation, scale_error, rms, pairs = summary
-        ra_deg, dec_deg = sky.vector_to_radec(place)
+        ra_deg, dec_deg, rotation_deg, sigma_arcsec, rms_arcsec, scale_error, pairs = summary
         scale, size_um = radius / self.sensor.radius_px, self.hint.pixel_size_um
         focal_length_mm = size_um and size_um / 1000 / scale
         return Solution(
             ra_deg=ra_deg,
             dec_deg=dec_deg,
-            sigma_arcsec=sigma * _ARCSEC,
+            sigma_arcsec=sigma_arcsec,
             scale_arcsec_px=scale * math.sqrt(self.sensor.aspect) * _ARCSEC,
-            rotation_deg=sky.wrap_deg(math.degrees(rotation)),
+            rotation_deg=rotation_deg,
             mirrored=mirrored,
             focal_length_mm=focal_length_mm,
             focal_length_sigma_mm=focal_length_mm and focal_length_mm * scale_error,
             n_detected=len(stars),
             n_matched=pairs,
-            rms_arcsec=rms * _ARCSEC,
-            log10_false_alarm=log_false_alarm / math.log(10),
+            rms_arcsec=rms_arcsec,
+            log10_false_alarm=log10_false_alarm,
             note=self._note(radius),
             timing_ms=self.timing_ms(),
             stars=stars,
             matched=matched,
-            _plate=plate,
+            _plate=Plate(self.sensor, centre, mirrored, terms, radius),
         )
 
     def timing_ms(self) -> dict[str, float]:

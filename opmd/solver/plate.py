@@ -20,13 +20,7 @@ class Plate(NamedTuple):
     centre: sky.Vector
     mirrored: bool
     terms: Points
-
-    @property
-    def radius(self) -> float:
-        """The half diagonal in radians, at the scale on the optical axis."""
-        if len(self.terms) < AFFINE:
-            return abs(self.terms.item(1))
-        return math.sqrt(abs(abs(self.terms.item(1)) ** 2 - abs(self.terms.item(2)) ** 2))
+    radius: float  # the half diagonal in radians, at the scale on the optical axis
 
     def cards(self) -> Cards:
         ra_deg, dec_deg = sky.vector_to_radec(self.centre)
