@@ -34,6 +34,14 @@ class Levels(NamedTuple):
     peak: float
 
 
+class Measures(NamedTuple):
+    x: float  # in the patch
+    y: float
+    flux: float
+    elongation: float  # length over width
+    long_axis: int  # 0 for x, 1 for y
+
+
 @allocating
 def new_scratch() -> Scratch:
     area = _WIDEST * _WIDEST
@@ -97,7 +105,7 @@ def flood(patch: Singles, outline: float, scratch: Scratch) -> tuple[int, bool]:
 
 
 @kernel
-def is_spike(patch: Singles, levels: Levels, grain: float) -> bool:
+def is_speck(patch: Singles, levels: Levels, grain: float) -> bool:
     """Hot pixels and cosmic rays lack the light that even a sharp star spills into the next row."""
     middle = len(patch) // 2
     spill = max(patch[middle - 1, middle], patch[middle + 1, middle]) - levels.sky
@@ -105,10 +113,7 @@ def is_spike(patch: Singles, levels: Levels, grain: float) -> bool:
 
 
 @kernel
-def measure(
-    patch: Singles, area: int, levels: Levels, scratch: Scratch
-) -> tuple[float, float, float, float]:
-    """x and y in the patch, flux, and the ratio of length to width."""
+def measure(patch: Singles, area: int, levels: Levels, scratch: Scratch) -> Measures:
     size, members, profiles = len(patch), scratch.members, scratch.profiles
     for i in range(size):
         profiles[0, i] = profiles[1, i] = 0
@@ -123,21 +128,41 @@ def measure(
         flux += patch[y, x] - levels.sky
         sx, sy, sxx, syy, sxy = sx + x, sy + y, sxx + x * x, syy + y * y, sxy + x * y
     sx, sy = sx / area, sy / area
-    elongation = _elongation(sxx / area - sx * sx, syy / area - sy * sy, sxy / area - sx * sy)
-    return _middle(profiles, 0, size), _middle(profiles, 1, size), flux, elongation
+    xx, yy, xy = sxx / area - sx * sx, syy / area - sy * sy, sxy / area - sx * sy
+    middle = _middle(profiles, 0, size), _middle(profiles, 1, size)
+    return Measures(middle[0], middle[1], flux, _elongation(xx, yy, xy), int(yy > xx))
+
+
+@kernel
+def without_spikes(size: int, area: int, axis: int, scratch: Scratch) -> int:
+    """Cut the blob just measured down to where it is at least half its full width, along `axis`.
+
+    That leaves the core of a bloomed star, and all of a streak. Returns the new area.
+    """
+    members, widths, kept = scratch.members, scratch.profiles, 0
+    floor = 0.5 * _highest(widths, axis, size)
+    for i in range(area):
+        members[kept, 0], members[kept, 1] = members[i, 0], members[i, 1]
+        kept += widths[axis, members[i, axis]] >= floor
+    return kept
 
 
 @kernel
 def _middle(profiles: Singles, axis: int, size: int) -> float:
-    """The centroid of a profile's upper part, which leaves out the narrow spikes of blooming."""
-    floor = 0.0
-    for i in range(size):
-        floor = max(floor, 0.3 * profiles[axis, i])
-    total = moment = 0.0
+    """The centroid of a profile's upper part, which faint neighbours do not reach."""
+    floor, total, moment = 0.3 * _highest(profiles, axis, size), 0.0, 0.0
     for i in range(size):
         weight = max(profiles[axis, i] - floor, 0.0)
         total, moment = total + weight, moment + weight * i
     return moment / total
+
+
+@kernel
+def _highest(profiles: Singles, axis: int, size: int) -> float:
+    highest = 0.0
+    for i in range(size):
+        highest = max(highest, profiles[axis, i])
+    return highest
 
 
 @kernel

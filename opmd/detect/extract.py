@@ -11,10 +11,11 @@ from opmd.detect.blob import (
     cut_out,
     find_peak,
     flood,
-    is_spike,
+    is_speck,
     measure,
     new_scratch,
     refine,
+    without_spikes,
 )
 from opmd.detect.image import FLOAT32, Image
 from opmd.detect.mesh import Mesh, survey
@@ -24,6 +25,7 @@ from opmd.jit import Floats, Indices, allocating, direct, entry, index, kernel, 
 ZONES = 4  # the frame is split into ZONES by ZONES parts when stars are to be spread over it
 _TRIES_PER_STAR = 12
 _FOCUSED_AREA = 60
+_ROUND = 1.4
 _NOTHING = (0.0, 0.0, 0.0, 0.0)
 
 
@@ -101,10 +103,15 @@ def _source(
         block = (top + py) // BLOCK, (left + px) // BLOCK
         if patch[py, px] >= blocks.peaks[block]:  # that block would only find this source again
             mesh.promise[block] = 0
-    if at_edge or not whole or is_spike(patch, levels, grain):
+    if at_edge or not whole or is_speck(patch, levels, grain):
         return _NOTHING
-    cx, cy, flux, elongation = measure(patch, area, levels, scratch)
-    if flux > 0 and area <= _FOCUSED_AREA and patch[round(cy), round(cx)] > sky + 0.8 * rise:
+    cx, cy, flux, elongation, long_axis = measure(patch, area, levels, scratch)
+    if elongation > _ROUND:
+        area = without_spikes(len(patch), area, long_axis, scratch)
+        cx, cy, _, elongation, _ = measure(patch, area, levels, scratch)
+    if not abs(cx + cy) < np.inf:
+        return _NOTHING
+    if area <= _FOCUSED_AREA and patch[round(cy), round(cx)] > sky + 0.8 * rise:
         cx, cy = refine(patch, cx, cy, area, sky, scratch)
     return left + cx, top + cy, flux, elongation
 

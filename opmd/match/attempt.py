@@ -26,7 +26,7 @@ PAIRS_FOR_A_LENS = 25  # with this many, distortion is measured afresh; with few
 # and the rms residual, in arcseconds; the relative error of the scale; and the number of pairs.
 Summary = tuple[float, float, float, float, float, float, int]
 # Status, matched stars, log10 of the false-alarm bound, the summary, and then a `Plate`'s tangent
-# point, parity, terms and half diagonal. Plain tuples cross into Python much faster than named ones.
+# point, parity, terms and half diagonal. Plain tuples reach Python much faster than named ones.
 Outcome = tuple[int, NDArray[np.bool_], float, Summary, Vector, bool, Points, float]
 _NO_SUMMARY = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0)
 

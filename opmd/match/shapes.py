@@ -51,7 +51,7 @@ def new_shape(field: Field) -> Points:
 @kernel
 def shape_of(field: Field, a: int, b: int, mirrored: bool, shape: Points) -> complex:
     """Fill `shape` with the probes, in the frame where A is 0 and B is 1; return the side AB."""
-    image, side = field.image, field.image[b] - field.image[a]
+    image, side = field.image, complex(field.image[b] - field.image[a])
     inverse, c = divide(1 + 0j, side), 0
     for k in range(len(shape)):
         while c in (a, b):

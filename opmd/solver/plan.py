@@ -100,7 +100,7 @@ def _over_scales(has_position: bool) -> tuple[Step, ...]:
 def _as_in_the_paper(n: int) -> Step:
     """The n brightest of each list, in the hinted field alone."""
     tolerance = min(FIRST.tolerance, 0.05 / math.sqrt(n))
-    reach = 0.85 if n <= 20 else 1.0  # a short list cannot spare stars for beyond the frame's sides
+    reach = 0.85 if n <= 30 else 1.0  # a short list cannot spare stars for beyond the frame's sides
     effort = Effort(n, reach, n, min(n, 16), tolerance, FIRST.scale_tolerance)
     return Step(f"lists of {n} stars", QUICK._replace(stars=max(n, QUICK.stars)), effort)
 
