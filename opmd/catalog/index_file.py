@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from opmd.catalog.density import COMPLETE_MAG, magnitude_at_density
 from opmd.formats.columns import CHUNK_ROWS, Chunk, Wanted
-from opmd.formats.fits import MAGIC, Cards, Unit, units
-from opmd.formats.streams import FormatError, peek, read_exactly
+from opmd.formats.fits import Cards, Unit, is_fits, units
+from opmd.formats.streams import FormatError, read_exactly
 from opmd.formats.tables import fits_rows
 
 _POINT_TYPES = {"u16": "u2", "u32": "u4", "float": "f4", "double": "f8"}
@@ -23,7 +23,7 @@ _GAIA_DR2_YEAR = 2015.5  # of the series that list proper motions; the others ar
 
 
 def is_index(stream: BinaryIO) -> bool:
-    found = peek(stream, len(MAGIC)) == MAGIC and "NQUADS" in next(units(stream)).cards
+    found = is_fits(stream) and "NQUADS" in next(units(stream)).cards
     stream.seek(0)
     return found
 

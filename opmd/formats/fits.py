@@ -11,12 +11,12 @@ from typing import BinaryIO
 
 from astropy.io import fits
 
-from opmd.formats.streams import FormatError, read_exactly
+from opmd.formats.streams import FormatError, peek, read_exactly
 
-MAGIC = b"SIMPLE  ="
 BLOCK_BYTES = 2880
 CARD_BYTES = 80
 
+_MAGIC = b"SIMPLE  ="
 _MAX_HEADER_BLOCKS = 1000
 _MAX_UNITS = 1000
 _MAX_COUNT = 999  # of axes and of columns, by the standard
@@ -107,6 +107,10 @@ class Unit:
     def is_table(self) -> bool:
         kind = self.cards.string("XTENSION")
         return kind in ("BINTABLE", "TABLE") and not self.is_compressed_image
+
+
+def is_fits(stream: BinaryIO) -> bool:
+    return peek(stream, len(_MAGIC)) == _MAGIC
 
 
 def units(stream: BinaryIO) -> Iterator[Unit]:

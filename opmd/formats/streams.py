@@ -2,15 +2,42 @@
 
 import bz2
 import gzip
+import io
 import lzma
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import BinaryIO, cast
+from typing import Any, BinaryIO, cast
 
 
 class FormatError(ValueError):
     """A file that is damaged or of another kind. The message is one line."""
+
+
+class _ViewReader(io.RawIOBase):
+    def __init__(self, view: memoryview) -> None:
+        self._view, self._position = view, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._position = offset + (0, self._position, len(self._view))[whence]
+        return self._position
+
+    def readinto(self, buffer: Any) -> int:
+        piece = self._view[self._position : self._position + len(buffer)]
+        buffer[: len(piece)] = piece
+        self._position += len(piece)
+        return len(piece)
+
+
+def stream_of(data: bytes | memoryview) -> BinaryIO:
+    """`io.BytesIO` would copy all of a memoryview, and hold up every other thread meanwhile."""
+    return cast(BinaryIO, _ViewReader(memoryview(data)))
 
 
 @contextmanager

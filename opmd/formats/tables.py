@@ -13,7 +13,7 @@ from astropy.utils.exceptions import AstropyWarning
 
 from opmd.formats.columns import CHUNK_ROWS, Chunk, Table, Wanted
 from opmd.formats.delimited import read_delimited
-from opmd.formats.fits import BLOCK_BYTES, MAGIC, Unit, units
+from opmd.formats.fits import BLOCK_BYTES, Unit, is_fits, units
 from opmd.formats.streams import FormatError, peek, read_exactly
 from opmd.text import detect_encoding
 
@@ -37,7 +37,7 @@ def read_table(stream: BinaryIO, wanted: Wanted) -> Table:
         raise FormatError("the file is empty")
     if kind := _OTHER_TYPES.get(head[:4]):
         raise FormatError(f"the file is {kind}")
-    if head.startswith(MAGIC):
+    if is_fits(stream):
         return _read_fits(stream, wanted)
     if "<VOTABLE" in text:
         return _read_votable(stream, wanted)

@@ -9,7 +9,7 @@ from astropy.io import fits
 from numpy.typing import NDArray
 
 from opmd.formats.fits import BLOCK_BYTES, Cards, Unit, units
-from opmd.formats.streams import truncated
+from opmd.formats.streams import stream_of, truncated
 from opmd.formats.tables import decoding
 from opmd.frames.colour import add_planes
 from opmd.frames.frame import Frame, FrameError, Limits
@@ -20,10 +20,10 @@ _MAX_COLOURS = 4
 _EMPTY_PRIMARY = fits.PrimaryHDU().header.tostring().encode()
 
 
-def read_fits_image(data: bytes, limits: Limits) -> Frame | None:
+def read_fits_image(data: bytes | memoryview, limits: Limits) -> Frame | None:
     """The frame, or None if the file holds no image."""
     primary = ""
-    for unit in units(io.BytesIO(data)):
+    for unit in units(stream_of(data)):
         if unit.data_start + unit.data_bytes > len(data):
             raise truncated()
         if holds_image(unit):
@@ -44,7 +44,7 @@ def _prefix(unit: Unit) -> str:
     return "Z" if unit.is_compressed_image else ""
 
 
-def _pixels(data: bytes, unit: Unit, limits: Limits) -> NDArray[Any]:
+def _pixels(data: bytes | memoryview, unit: Unit, limits: Limits) -> NDArray[Any]:
     cards, prefix = unit.cards, _prefix(unit)
     axes = cards.axes(prefix)
     colours, height, width = _layout(axes)
@@ -72,12 +72,12 @@ def _layout(axes: tuple[int, ...]) -> tuple[int, int, int]:
     return planes, axes[-2], axes[-1]
 
 
-def _view(data: bytes, unit: Unit) -> NDArray[Any]:
+def _view(data: bytes | memoryview, unit: Unit) -> NDArray[Any]:
     stored_type = _STORED_TYPES[int(unit.cards.number("BITPIX") or 0)]
     return np.frombuffer(data, stored_type, math.prod(unit.cards.axes()), unit.data_start)
 
 
-def _decompress(data: bytes, unit: Unit) -> NDArray[Any]:
+def _decompress(data: bytes | memoryview, unit: Unit) -> NDArray[Any]:
     unit.cards.column_names()  # refuses a count of columns that astropy would loop over for hours
     alone = _EMPTY_PRIMARY + data[unit.start : unit.end]
     alone += bytes(-len(alone) % BLOCK_BYTES)

@@ -30,8 +30,8 @@ _CANON_RAW = b"CR\x02"
 _OTHER_BYTE_ORDER = {";16B": ";16L", ";16L": ";16B", ";16N": ";16B"}
 
 
-def is_raster(data: bytes) -> bool:
-    return data[:3] in _DECODERS
+def is_raster(data: bytes | memoryview) -> bool:
+    return bytes(data[:3]) in _DECODERS
 
 
 def read_raster(data: bytes, limits: Limits) -> Frame:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from opmd.formats import fits
-from opmd.formats.streams import FormatError, decompressed, explained, peek
+from opmd.formats.streams import FormatError, decompressed, explained, stream_of
 from opmd.frames.fits_image import holds_image, read_fits_image
 from opmd.frames.frame import Frame, FrameError, Limits
 from opmd.frames.header import start_time
@@ -30,13 +30,14 @@ def read_frame(
 
     Rows stay in the order of the file, a Bayer mosaic stays as it is, and colours are added into
     one plane. `shape` is the height and width of the frame that a star list was measured on.
+    The pixels may share the memory of `source`.
     """
     try:
         data = load(source, limits)
         if is_raster(data):
-            return read_raster(data, limits)
-        image = read_fits_image(data, limits) if data.startswith(fits.MAGIC) else None
-        return image or read_star_list(data, limits, shape)
+            return read_raster(bytes(data), limits)
+        image = read_fits_image(data, limits) if fits.is_fits(stream_of(data)) else None
+        return image or read_star_list(bytes(data), limits, shape)
     except FormatError as error:
         raise FrameError(str(error)) from None
 
@@ -53,20 +54,20 @@ def read_start_time(path: Path) -> datetime | None:
     """When a FITS file's exposure began, without reading its pixels."""
     text = ""
     with suppress(FormatError), explained(), path.open("rb") as file, decompressed(file) as stream:
-        for unit in fits.units(stream) if peek(stream, len(fits.MAGIC)) == fits.MAGIC else ():
+        for unit in fits.units(stream) if fits.is_fits(stream) else ():
             text = unit.cards.text + text
             if holds_image(unit):
                 break
     return start_time(fits.Cards(text), problems=[])
 
 
-def load(source: str | Path | bytes | memoryview, limits: Limits) -> bytes:
+def load(source: str | Path | bytes | memoryview, limits: Limits) -> bytes | memoryview:
     """A file's content, decompressed."""
     with explained():
         if isinstance(source, str | os.PathLike):
             source = _read_file(Path(source), limits)
         limits.check_bytes(len(source))
-        return _decompress(bytes(source), limits)
+        return _decompress(source, limits)
 
 
 def _read_file(path: Path, limits: Limits) -> bytes:
@@ -76,8 +77,8 @@ def _read_file(path: Path, limits: Limits) -> bytes:
     return path.read_bytes()
 
 
-def _decompress(data: bytes, limits: Limits) -> bytes:
-    packed, unpacked = io.BytesIO(data), io.BytesIO()
+def _decompress(data: bytes | memoryview, limits: Limits) -> bytes | memoryview:
+    packed, unpacked = stream_of(data), io.BytesIO()
     with decompressed(packed) as stream:
         if stream is packed:
             return data

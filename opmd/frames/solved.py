@@ -8,13 +8,13 @@ from pathlib import Path
 from astropy.io import fits
 
 from opmd.atomic import replacing
-from opmd.formats.fits import BLOCK_BYTES, CARD_BYTES, MAGIC, units
-from opmd.formats.streams import peek
+from opmd.formats.fits import BLOCK_BYTES, CARD_BYTES, is_fits, units
+from opmd.formats.streams import stream_of
 from opmd.frames.fits_image import holds_image
 from opmd.frames.frame import Frame, FrameError, Limits
 from opmd.frames.read import load
 
-Cards = Mapping[str, float | int | str]
+_WcsCards = Mapping[str, float | int | str]
 
 # What is left of an older solution would be mixed into the new one by whoever reads it.
 _STALE = re.compile(
@@ -24,12 +24,12 @@ _STALE = re.compile(
 )
 
 
-def write_wcs(path: Path, cards: Cards, shape: tuple[int, int]) -> None:
+def write_wcs(path: Path, cards: _WcsCards, shape: tuple[int, int]) -> None:
     """A FITS file of one header, as astrometry.net's `.wcs`."""
     _write(path, fits.PrimaryHDU(header=_header(cards, shape)))
 
 
-def write_copy(path: Path, source: Path, frame: Frame, cards: Cards) -> None:
+def write_copy(path: Path, source: Path, frame: Frame, cards: _WcsCards) -> None:
     """A FITS image keeps its data and its other cards. Anything else is converted to FITS."""
     if frame.stars is not None:
         x, y, flux = frame.stars.T
@@ -37,22 +37,22 @@ def write_copy(path: Path, source: Path, frame: Frame, cards: Cards) -> None:
         columns = [fits.Column(name, "D", array=values) for name, values in named.items()]
         primary = fits.PrimaryHDU(header=_header(cards, frame.shape))
         _write(path, primary, fits.BinTableHDU.from_columns(columns))
-    elif (data := load(source, Limits())).startswith(MAGIC):
+    elif is_fits(stream_of(data := load(source, Limits()))):
         _write_with_cards(path, data, cards)
     else:
         _write(path, fits.PrimaryHDU(frame.pixels, fits.Header(cards)))
 
 
-def write_in_place(source: Path, frame: Frame, cards: Cards) -> None:
+def write_in_place(source: Path, frame: Frame, cards: _WcsCards) -> None:
     with source.open("rb") as file:
-        if frame.pixels is None or peek(file, len(MAGIC)) != MAGIC:
+        if frame.pixels is None or not is_fits(file):
             raise FrameError("--in-place is for FITS images that are not zipped: use --solved-copy")
     real, mode = source.resolve(), source.stat().st_mode
     _write_with_cards(real, load(real, Limits()), cards)
     real.chmod(mode)
 
 
-def _header(cards: Cards, shape: tuple[int, int]) -> fits.Header:
+def _header(cards: _WcsCards, shape: tuple[int, int]) -> fits.Header:
     return fits.Header({**cards, "IMAGEW": shape[1], "IMAGEH": shape[0]})
 
 
@@ -63,13 +63,14 @@ def _write(path: Path, *hdus: fits.PrimaryHDU | fits.BinTableHDU) -> None:
         file.write(content.getbuffer())
 
 
-def _write_with_cards(path: Path, data: bytes, cards: Cards) -> None:
+def _write_with_cards(path: Path, data: bytes | memoryview, cards: _WcsCards) -> None:
     """Change the image's header and not one other byte, so that nothing is rescaled or repacked."""
-    unit = next(filter(holds_image, units(io.BytesIO(data))))
+    unit = next(filter(holds_image, units(stream_of(data))))
     starts = range(unit.start, unit.start + len(unit.cards.text), CARD_BYTES)
     kept = (data[at : at + CARD_BYTES] for at in starts if not _STALE.match(data, at))
     header = b"".join(kept) + fits.Header(cards).tostring(padding=False).encode()
     with replacing(path) as file:
-        file.write(data[: unit.start] + header + b" " * (-len(header) % BLOCK_BYTES))
+        file.write(data[: unit.start])
+        file.write(header + b" " * (-len(header) % BLOCK_BYTES))
         file.write(memoryview(data)[unit.data_start :])
         file.write(bytes(max(0, unit.end - len(data))))

@@ -37,6 +37,19 @@ def test_an_image_in_an_extension_is_found_and_inherits_cards(kind, pack):
     assert (frame.header.ra_deg, frame.header.exposure_s) == (10.0, 2.0)
 
 
+def test_a_message_is_read_where_it_lies():
+    message = memoryview(bytearray(fits_bytes(fits.PrimaryHDU(PIXELS.astype("f4")))))
+    pixels = read_frame(message).pixels
+    np.testing.assert_array_equal(pixels, PIXELS)
+    assert np.shares_memory(pixels, np.asarray(message))
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress, bz2.compress, lzma.compress])
+def test_a_message_may_be_compressed(pack):
+    message = memoryview(bytearray(pack(fits_bytes(fits.PrimaryHDU(), fits.CompImageHDU(PIXELS)))))
+    np.testing.assert_array_equal(read_frame(message).pixels, PIXELS)
+
+
 def test_compressed_floats_keep_their_nans():
     pixels = np.where(PIXELS < 3000, np.nan, PIXELS).astype("f4")
     packed = fits.CompImageHDU(pixels, quantize_level=-0.1)
