@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 from opmd.formats.fits import Cards
 from opmd.frames.frame import Header
 from opmd.frames.pointing import read_pointing, read_wcs_hint, read_wcs_position
+from opmd.protocol import parse_time
 from opmd.sky import ARCSEC_PER_RADIAN
 
 _SCALE_CARDS = ("PIXSCALE", "SCALE", "SECPIX1", "SECPIX", "IM_SCALE", "PIXSCAL1")
@@ -92,7 +93,7 @@ def start_time(cards: Cards, problems: list[str]) -> datetime | None:
     if text := cards.string("DATE-OBS") or cards.string("DATE-BEG"):
         clock = cards.string("TIME-OBS") or cards.string("UT") or cards.string("UTSTART")
         try:
-            return _parse_time(text if ":" in text or ":" not in clock else f"{text}T{clock}")
+            return _parse_date_card(text if ":" in text or ":" not in clock else f"{text}T{clock}")
         except (ValueError, OverflowError):
             problems.append(f"DATE-OBS = {text!r} is not a date")
     julian_day = cards.number("JD")
@@ -102,11 +103,8 @@ def start_time(cards: Cards, problems: list[str]) -> datetime | None:
     return None
 
 
-def _parse_time(text: str) -> datetime:
+def _parse_date_card(text: str) -> datetime:
     """ISO 8601, or the dd/mm/yy of the first FITS standard."""
     if old := re.match(r"\d\d/\d\d/\d\d(?!\d)", text):
         text = datetime.strptime(old[0], "%d/%m/%y").date().isoformat() + text[old.end() :]
-    time = datetime.fromisoformat(re.sub(r"\s*(UTC?|GMT)$", "Z", text))
-    if not 1800 < time.year < 2200:
-        raise ValueError(text)
-    return time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)
+    return parse_time(re.sub(r"\s*(UTC?|GMT)$", "Z", text)).astimezone(UTC)
