@@ -11,11 +11,16 @@ from opmd.control.settings import Axis, Settings
 from opmd.control.sighting import Attempt, Outcome, Sighting, read_sighting
 from opmd.protocol import Result
 
+SAME_TARGET_ARCSEC = 1.0
+
 _CLOCK_SLACK = timedelta(seconds=1)
-_SAME_TARGET_ARCSEC = 1.0
 # Backlash and wind can spoil a shorter move; when a longer one goes wrong, the mount is at fault.
 _DECISIVE_ARCSEC = 300.0
 _MAX_STRIKES = 3
+_TOO_NEAR_POLE = Failed(
+    "the target is too near the pole for an off-centre reference pixel, since each correction "
+    "turns the field: centre it on the middle of the frame"
+)
 
 
 class State(Struct, frozen=True, kw_only=True):
@@ -69,7 +74,7 @@ def _objection(state: State, result: Result, seen: Sighting, now: datetime) -> s
         return "the frame is dated in the future: check the camera's clock and time zone"
     if result.target_source == "mount":
         return "the offset is to the mount's own position, since the daemon has no target"
-    if seen.target.arcsec_to(state.target, seen.time) > _SAME_TARGET_ARCSEC:
+    if seen.target.arcsec_to(state.target, seen.time) > SAME_TARGET_ARCSEC:
         return "the offset is to another target"
     return None
 
@@ -162,6 +167,8 @@ def _out_of_bounds(state: State, seen: Sighting, settings: Settings) -> Failed |
         return None
     if state.stalls:
         return _not_responding(state, seen)
+    if seen.circles_pole:
+        return _TOO_NEAR_POLE
     return Failed(
         f"still {error} off after {state.attempts} moves: "
         "check tracking and backlash, or allow a wider tolerance"
@@ -169,6 +176,8 @@ def _out_of_bounds(state: State, seen: Sighting, settings: Settings) -> Failed |
 
 
 def _error_grew(attempt: Attempt, seen: Sighting) -> Failed:
+    if seen.circles_pole:
+        return _TOO_NEAR_POLE
     before, after = format_angle(attempt.before.error_arcsec), format_angle(seen.error_arcsec)
     return Failed(
         f"the error grew from {before} to {after} along the {attempt.worse_axis(seen)} axis: "

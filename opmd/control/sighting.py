@@ -16,6 +16,8 @@ _IDENTICAL_ARCSEC = 0.001
 _STALLED_SHARE = 0.2
 # Two frames of one large offset differ by drift, which is far below this share of it.
 _AGREEMENT_SHARE = 0.05
+# In units of the reference pixel's distance from the optical axis.
+_POLAR_REACH = 3.0
 
 
 class Sighting(Struct, frozen=True, kw_only=True):
@@ -27,6 +29,8 @@ class Sighting(Struct, frozen=True, kw_only=True):
     tolerance_arcsec: float
     noise_arcsec: float
     """A change smaller than this says nothing about the mount."""
+    optical_axis: Position
+    """Where the frame's centre points; `solved` is the reference pixel."""
 
     @property
     def error_arcsec(self) -> float:
@@ -35,6 +39,12 @@ class Sighting(Struct, frozen=True, kw_only=True):
     @property
     def target(self) -> Position:
         return self.solved.shifted(self.east_arcsec, self.north_arcsec)
+
+    @property
+    def circles_pole(self) -> bool:
+        """Whether a move in RA turns the field enough to swing the reference pixel off course."""
+        from_pole = (90 - abs(self.target.to("jnow", self.time).dec_deg)) * 3600
+        return from_pole < _POLAR_REACH * self.solved.arcsec_to(self.optical_axis, self.time)
 
     def repeats(self, other: "Sighting") -> bool:
         """The id alone would not do: some cameras give every frame the same one."""
@@ -55,15 +65,24 @@ def read_sighting(result: Result, settings: Settings) -> Sighting | None:
     if east is None or north is None or not math.isfinite(ra_deg + dec_deg + east + north):
         return None
     tolerance = settings.tolerance_arcsec or default_tolerance_arcsec(result.scale_arcsec_px or 0)
+    solved = Position(ra_deg=ra_deg, dec_deg=dec_deg, coords=result.coords)
     return Sighting(
         frame_id=result.frame_id,
         time=result.start,
-        solved=Position(ra_deg=ra_deg, dec_deg=dec_deg, coords=result.coords),
+        solved=solved,
         east_arcsec=east,
         north_arcsec=north,
         tolerance_arcsec=tolerance,
         noise_arcsec=max(tolerance, _NOISE_SIGMAS * (result.offset_sigma_arcsec or 0)),
+        optical_axis=_centre_of(result) or solved,
     )
+
+
+def _centre_of(result: Result) -> Position | None:
+    match result.wcs:
+        case {"CRVAL1": float(ra_deg), "CRVAL2": float(dec_deg)}:
+            return Position(ra_deg=ra_deg, dec_deg=dec_deg)
+    return None
 
 
 class Outcome(Enum):

@@ -84,6 +84,18 @@ def test_a_mount_that_ignores_pulses_is_reported():
     assert "mount not responding" in Rig(6, 3, pulses=(0, 0)).run()[-1].reason
 
 
+@pytest.mark.parametrize(
+    ("dec", "off_axis", "cause"),
+    [(89.9, 540, "too near the pole"), (89.9, 0, "north-south"), (80, 540, "north-south")],
+)
+def test_an_axis_is_not_blamed_for_a_field_that_turns_about_the_pole(dec, off_axis, cause):
+    rig = Rig(0, -600, target=Position(ra_deg=10, dec_deg=dec), response=(1, -1))
+    for _ in range(2):
+        centre = rig.mount.plane.pixel_to_world_values(rig.mount.east + off_axis, rig.mount.north)
+        action = rig.step(wcs={"CRVAL1": float(centre[0]), "CRVAL2": float(centre[1])})
+    assert cause in action.reason
+
+
 def test_attempts_are_limited():
     rig = Rig(600, 0, response=(1.95, 1), settings={"max_attempts": 4})
     assert "after 4 moves" in rig.run()[-1].reason
