@@ -13,22 +13,22 @@ class DryMount:
     """Reads a mount, and says what it is asked to do instead of doing it."""
 
     def __init__(self, mount: Mount, say: Say) -> None:
-        self._mount, self._say = mount, say
+        self.real, self._say = mount, say
 
     def position(self) -> Position:
-        return self._mount.position()
+        return self.real.position()
 
     def goto(self, position: Position) -> None:
         self._say(f"would go to {format_target(position)}")
 
     def guide_rates(self) -> tuple[float, float] | None:
-        return self._mount.guide_rates()
+        return self.real.guide_rates()
 
     def pulse(self, east_s: float, north_s: float) -> None:
         self._say(f"would pulse {east_s:+.3f} s east and {north_s:+.3f} s north")
 
     def is_moving(self) -> bool:
-        return self._mount.is_moving()
+        return self.real.is_moving()
 
     def abort(self) -> None:
         """Nothing was started."""

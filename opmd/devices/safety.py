@@ -37,6 +37,10 @@ class SafeMount:
         with closing(self._mount):
             self.abort()
 
+    @property
+    def reconnecting(self) -> bool:
+        return self._retry_at is not None
+
     def position(self) -> Position:
         return self._mount.position()
 
@@ -59,7 +63,7 @@ class SafeMount:
         except LinkError as error:
             if self._move_began is not None:
                 raise LinkError(f"the mount vanished during a move ({error})") from None
-            if self._retry_at is None:
+            if not self.reconnecting:
                 self._say(f"holding still and reconnecting: {error}")
             self._mount.close()
             self._retry_at = time.monotonic() + _RETRY_S
@@ -101,7 +105,7 @@ class SafeMount:
         if self._retry_at is not None and time.monotonic() >= self._retry_at:
             self._mount, self._retry_at = self._connect(), None
             self._say("the mount is back")
-        return self._retry_at is None
+        return not self.reconnecting
 
     def _watch(self) -> bool:
         self._require_unparked()

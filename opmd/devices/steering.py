@@ -7,8 +7,10 @@ from datetime import UTC, datetime
 
 from opmd.client import ControlClient, DaemonUnreachable, OffsetSubscriber
 from opmd.control import Action, Centred, Failed, Move, Position, Wait, format_angle
-from opmd.devices.interfaces import Say
+from opmd.devices.interfaces import Mount, Say
 from opmd.devices.pilot import Pilot
+from opmd.devices.rehearsal import DryMount
+from opmd.devices.safety import SafeMount
 from opmd.protocol import Result
 
 _POLL_S = 0.2
@@ -84,9 +86,16 @@ def steer(pilot: Pilot, feed: Feed, timeout_s: float) -> Iterator[Action]:
 def _step(pilot: Pilot, feed: Feed) -> Action | None:
     result = feed.receive(_POLL_S)
     pilot.poll(datetime.now(UTC))
+    if _is_reconnecting(pilot.mount):
+        return Wait("the link to the mount is down")
     if result:
         return pilot.handle(result, datetime.now(UTC))
     return Wait("the daemon is silent: is it running?") if feed.silent else None
+
+
+def _is_reconnecting(mount: Mount) -> bool:
+    real = mount.real if isinstance(mount, DryMount) else mount
+    return isinstance(real, SafeMount) and real.reconnecting
 
 
 def narrate(actions: Iterator[Action], say: Say) -> Action | None:

@@ -2,9 +2,12 @@ import itertools
 import time
 from datetime import UTC, datetime
 
+import pytest
+
 from opmd.control import Centred, Failed, Move, Settings, Wait
-from opmd.devices import Pilot
+from opmd.devices import LinkError, Pilot
 from opmd.devices.rehearsal import DryMount, rehearse
+from opmd.devices.safety import SafeMount
 from opmd.devices.steering import narrate, steer
 from tests.control.rig import TARGET, FaultyMount, look
 
@@ -44,6 +47,21 @@ def test_a_silent_daemon_is_named():
     sky, _, actions = start(timeout_s=0.05)
     sky.silent = True
     assert "the daemon is silent" in list(actions)[-1].reason
+
+
+@pytest.mark.parametrize("dry", [False, True])
+def test_a_mount_out_of_reach_is_not_said_to_be_moving(dry):
+    def unplugged():
+        raise LinkError("no answer")
+
+    def wrap(mount):
+        mount.is_parked, mount.close = unplugged, lambda: None
+        safe = SafeMount(lambda: mount, print)
+        return DryMount(safe, print) if dry else safe
+
+    *waits, verdict = start(timeout_s=0.5, wrap=wrap)[2]
+    assert set(waits) <= {Wait("the link to the mount is down")}
+    assert verdict == Failed("no usable frame in 0.5 s: the link to the mount is down")
 
 
 def test_cloud_never_ends_a_hold():
