@@ -11,15 +11,24 @@ import os
 import shutil
 import sys
 import tempfile
+import time
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
-_KERNEL_SOURCES = ("jit.py", "sky.py", "catalog/lookup.py", "detect/*.py", "match/*.py")
+_KERNEL_SOURCES = (
+    "jit.py",
+    "sky.py",
+    "catalog/file.py",
+    "catalog/lookup.py",
+    "detect/*.py",
+    "match/*.py",
+)
 _SEAL = "checksum"
+_KEPT_S = 30 * 86400
 
 
 @cache
@@ -55,11 +64,14 @@ def kernels_are_cached() -> bool:
 @contextmanager
 def guarded(folder: Path) -> Iterator[None]:
     """Load from or write to `folder` alone, after clearing it of anything unfinished or damaged."""
-    with (folder.parent / "lock").open("a") as lock:
+    with ExitStack() as stack:
+        lock = os.open(folder.parent, os.O_RDONLY)
+        stack.callback(os.close, lock)
         fcntl.flock(lock, fcntl.LOCK_EX)
         seal, found = folder / _SEAL, _checksum(folder)
         if not seal.exists():
             shutil.rmtree(folder, ignore_errors=True)
+            _remove_old(folder.parent)
         elif seal.read_bytes() != found:
             _set_aside(folder)
         folder.mkdir(exist_ok=True)
@@ -74,6 +86,13 @@ def _checksum(folder: Path) -> bytes:
     for path in sorted(folder.rglob("*.nb[ic]")):
         digest.update(path.read_bytes())
     return digest.hexdigest().encode()
+
+
+def _remove_old(parent: Path) -> None:
+    """Kernels of earlier versions. Recent ones may belong to another installation."""
+    for folder in parent.glob("kernels-*"):
+        if time.time() - folder.stat().st_mtime > _KEPT_S:
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 def _set_aside(folder: Path) -> None:

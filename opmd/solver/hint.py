@@ -1,7 +1,5 @@
 """What is known about a frame before it is solved."""
 
-import math
-
 import msgspec
 
 
@@ -25,8 +23,8 @@ class Hint(msgspec.Struct, frozen=True, kw_only=True):
             if value is not None and not low <= value <= high:
                 raise ValueError(f"{name} is {value}, but must be from {low:g} to {high:g}")
         pixel = self.reference_pixel
-        if pixel is not None and not (len(pixel) == 2 and all(map(math.isfinite, pixel))):
-            raise ValueError(f"reference_pixel is {pixel}, but must be two finite numbers: x, y")
+        if pixel is not None and not (len(pixel) == 2 and all(abs(v) <= 1e6 for v in pixel)):
+            raise ValueError(f"reference_pixel is {pixel}, but must be x and y, each within ±1e6")
 
 
 _LIMITS = {

@@ -9,7 +9,7 @@ import numpy as np
 
 from opmd import sky
 from opmd.catalog import Catalog
-from opmd.detect import Pass
+from opmd.detect import QUICK, Pass
 from opmd.jit import Floats, Points
 from opmd.match.attempt import NO_MATCH, PARTIAL, attempt
 from opmd.match.plane import sensor_of
@@ -49,7 +49,8 @@ class Job:
             self.radius = sensor.radius_px * float(hint.scale_arcsec_px) / _ARCSEC
         self.lists: dict[Pass, Floats] = {}
         self.tally = np.zeros(6)
-        self.objection = ""  # why a match that was found could not be given
+        self.objection = ""  # what stood in the way, if more is known than that nothing matched
+        self.starless = False
         self._detect, self._detect_s = detect, 0.0
         self._years = float(method.catalog.years_until(hint.epoch_year))
         x, y = hint.reference_pixel or ((sensor.width - 1) / 2, (sensor.height - 1) / 2)
@@ -60,7 +61,11 @@ class Job:
         if stars is None:
             started = time.monotonic()
             stars = self.lists[how] = self._detect(how, self.deadline())
-            self._detect_s += time.monotonic() - started
+            ended = time.monotonic()
+            self._detect_s += ended - started
+            # The deeper passes find a few stars even in noise, so the quick one is the judge.
+            if len(stars) < FEWEST_STARS and how == QUICK:
+                self.starless = ended < self.deadline()
         return stars
 
     def attempt(self, stars: Floats, pose: Pose, effort: Effort, lens: Points) -> Solution | None:

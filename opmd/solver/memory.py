@@ -1,4 +1,4 @@
-"""What one camera's frames teach about the next. It orders the search, but is no evidence."""
+"""What one camera's frames teach about the next."""
 
 import cmath
 import math
@@ -16,6 +16,8 @@ from opmd.match.trial import Pose
 from opmd.solver.plate import Plate
 
 NO_LENS = np.zeros(0, np.complex128)
+
+Cursor = tuple[int, int]  # a step of the plan, and a field of that step
 
 
 class Optics(msgspec.Struct, frozen=True, kw_only=True):
@@ -51,9 +53,9 @@ class Bookmark(NamedTuple):
     position: sky.Vector | None
     radius: float | None
     sensor: Sensor
-    step: int
-    field: int
+    cursor: Cursor
     tries: float
+    stalls: int  # frames that had time and got no further
 
 
 class Memory:

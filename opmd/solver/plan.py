@@ -80,10 +80,10 @@ def steps(has_position: bool, has_scale: bool, list_size: int | None) -> tuple[S
 
 
 def with_learned_scale(usual: tuple[Step, ...], ratio: float) -> tuple[Step, ...]:
-    """A camera whose hinted scale is known to be wrong is looked for at its real one first."""
+    """A camera whose hinted scale is known to be wrong is looked for at its real one early."""
     if abs(ratio - 1) < FIRST.scale_tolerance - 0.01:
         return usual
-    return usual[0], Step("a spiral at the learned scale", QUICK, FIRST, ratio, _ALL), *usual[1:]
+    return *usual[:3], Step("a spiral at the learned scale", QUICK, FIRST, ratio, _ALL), *usual[3:]
 
 
 def _over_scales(has_position: bool) -> tuple[Step, ...]:

@@ -18,12 +18,10 @@ def refuse(job: Job, tried: tuple[Step, ...], finished: bool, resumes: bool) -> 
     stars = max(job.lists.values(), key=len, default=np.empty((0, 3)))
     status: Literal["no_stars", "no_match", "timeout"] = "no_match" if finished else "timeout"
     summary = ", ".join(dict.fromkeys(step.label for step in tried))
-    # The deeper passes find a few stars in pure noise, so the quick one says what is there.
-    clear = len(job.lists.get(QUICK, stars))
-    if clear < FEWEST_STARS and (finished or len(tried) > 1) and not job.objection:
+    if (job.starless or (finished and len(stars) < FEWEST_STARS)) and not job.objection:
         status, stars = "no_stars", job.lists.get(QUICK, stars)
         reason = (
-            f"found {clear} of the {FEWEST_STARS} or more clear stars needed:"
+            f"found {len(stars)} of the {FEWEST_STARS} or more clear stars needed:"
             " check for cloud, a closed cover, the focus and the exposure"
         )
     elif job.objection:

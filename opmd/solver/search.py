@@ -7,17 +7,18 @@ from itertools import islice
 
 from opmd import sky
 from opmd.detect import QUICK
+from opmd.match.attempt import PAIRS_FOR_A_LENS
 from opmd.match.trial import TRIES, Pose
 from opmd.solver import plan
 from opmd.solver.job import FEWEST_STARS, Job
-from opmd.solver.memory import NO_LENS, Bookmark, Memory, learn, recall
+from opmd.solver.memory import NO_LENS, Bookmark, Cursor, Memory, learn, recall
 from opmd.solver.outcome import Refusal, Solution
 from opmd.solver.refusal import catalogue_stars, refuse
 
 MOST_FIELDS = 300_000  # for each step: a whole sky of 0.7 degree fields, in a quarter of a minute
+_TURN_S = 0.002
+_MOST_STALLS = 2
 _POLE = (0.0, 0.0, 1.0)
-
-Cursor = tuple[int, int]  # a step of the plan, and a field of that step
 
 
 def search(job: Job, memory: Memory | None) -> Solution | Refusal:
@@ -33,30 +34,46 @@ def _as_last_time(job: Job, memory: Memory | None) -> Solution | None:
     if memory is None or memory.optics is None or job.position is None or job.radius is None:
         return None
     pose, lens = recall(memory.optics, job.position, job.radius)
-    return job.attempt(job.stars(QUICK), pose, plan.LEARNED, lens)
+    found = job.attempt(job.stars(QUICK), pose, plan.LEARNED, lens)
+    if found and len(lens) and found.n_matched < PAIRS_FOR_A_LENS:
+        # The fit took the lens on trust, and the optics may have changed.
+        plain = job.attempt(job.stars(QUICK), pose, plan.LEARNED, NO_LENS)
+        if plain and plain.n_matched >= found.n_matched and plain.rms_arcsec < found.rms_arcsec:
+            return plain
+    return found
 
 
 def _widen(job: Job, memory: Memory | None, bookmark: Bookmark | None) -> Solution | Refusal:
     steps = plan.steps(job.position is not None, job.radius is not None, job.method.list_size)
     if memory is not None and memory.optics is not None and job.radius is not None:
         steps = plan.with_learned_scale(steps, memory.optics.scale_ratio)
-    found, cursor = None, (0, 0)
     if bookmark:
-        # The last frame may have failed for cloud, so the likely steps get their turn again.
-        job.tally[TRIES] += bookmark.tries
-        now = time.monotonic()
-        found, cursor = _run(job, steps, cursor, now + (job.deadline() - now) / 4)
-        cursor = max(cursor, (bookmark.step, bookmark.field))
-    if found is None:
-        found, cursor = _run(job, steps, cursor, math.inf)
+        found, cursor, stalls = _resume(job, steps, bookmark)
+    else:
+        (found, cursor), stalls = _run(job, steps, (0, 0), math.inf), 0
     if found:
         return found
-    if bookmark and cursor == (bookmark.step, bookmark.field):
-        cursor = cursor[0] + 1, 0  # too much for one budget: it must not block the rest
-    finished = cursor[0] == len(steps)
+    finished = cursor[0] >= len(steps)
     if memory is not None and not finished:
-        memory._bookmark = Bookmark(job.position, job.radius, job.sensor, *cursor, job.tally[TRIES])
+        tries = job.tally[TRIES]
+        memory._bookmark = Bookmark(job.position, job.radius, job.sensor, cursor, tries, stalls)
     return refuse(job, steps[: cursor[0] + 1], finished, resumes=memory is not None)
+
+
+def _resume(
+    job: Job, steps: tuple[plan.Step, ...], bookmark: Bookmark
+) -> tuple[Solution | None, Cursor, int]:
+    """The last frame may have failed for cloud, so the likely steps first get their turn again."""
+    job.tally[TRIES] += bookmark.tries
+    now = time.monotonic()
+    found, cursor = _run(job, steps, (0, 0), now + (job.deadline() - now) / 4)
+    had_a_turn = job.deadline() - time.monotonic() > _TURN_S
+    if found is None:
+        found, cursor = _run(job, steps, max(cursor, bookmark.cursor), math.inf)
+    stalls = bookmark.stalls + had_a_turn if cursor == bookmark.cursor else 0
+    if stalls == _MOST_STALLS:  # this step is too much for one budget, and must not block the rest
+        return found, (cursor[0] + 1, 0), 0
+    return found, cursor, stalls
 
 
 def _run(
@@ -73,6 +90,11 @@ def _run(
             if time.monotonic() > min(until, job.deadline()):
                 return None, (index, field)
             field += 1
+        if field >= MOST_FIELDS and job.radius and not job.objection:
+            job.objection = (
+                f"no match in the first {MOST_FIELDS:,} fields, and a field this small has too many"
+                " more to search: give a closer position"
+            )
         if time.monotonic() > job.deadline():  # the step's detection may have been cut short
             return None, (index, field)
     return None, (len(steps), 0)

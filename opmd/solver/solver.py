@@ -94,4 +94,6 @@ def _clock(deadline: Deadline) -> Callable[[], float]:
     if callable(deadline):
         return lambda: float(deadline())
     until = math.inf if deadline is None else float(deadline)
+    if math.isnan(until):
+        raise ValueError("deadline is NaN, but must be a value of time.monotonic()")
     return lambda: until

@@ -151,3 +151,34 @@ def test_a_remembered_lens_serves_a_frame_with_too_few_stars_to_fit_it(solver, m
     solution = solver.solve_stars(scene.stars[:6], optics.shape, hint, memory=memory)
 
     assert worst_error_px(solution, scene.wcs, optics) < 0.5
+
+
+def test_frames_that_come_too_late_lose_no_part_of_a_search(solver, attempts):
+    memory, hint, scene = opmd.Memory(), hint_for(off_deg=9.5), list_of()
+    for budget in [30, -1, -1, -1, -1] * 6:
+        deadline = search.time.monotonic() + budget
+        outcome = solver.solve_stars(
+            scene.stars, LENS.shape, hint, deadline=deadline, memory=memory
+        )
+        if outcome:
+            break
+        assert outcome.status == "timeout"
+    assert worst_error_px(outcome, scene.wcs) < 0.15
+
+
+def test_a_late_frame_of_a_resumed_search_is_not_called_starless(solver):
+    memory, pixels = opmd.Memory(), frame_of().pixels
+    solver.solve_image(pixels, hint_for(), deadline=0.0, memory=memory)
+    memory._bookmark = memory._bookmark._replace(cursor=(5, 0))
+    assert solver.solve_image(pixels, hint_for(), deadline=0.0, memory=memory).status == "timeout"
+
+
+def test_a_remembered_lens_gives_way_when_the_optics_have_changed(solver):
+    memory = opmd.Memory()
+    assert solver.solve_stars(
+        list_of(optics=Optics(distortion=0.01)).stars, LENS.shape, hint_for(), memory=memory
+    )
+    assert memory.optics.distortion
+    scene = list_of()
+    solution = solver.solve_stars(scene.stars[:12], LENS.shape, hint_for(), memory=memory)
+    assert worst_error_px(solution, scene.wcs) < 0.3
