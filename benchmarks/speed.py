@@ -22,6 +22,7 @@ from benchmarks.race import (
 from benchmarks.real_frames import real
 from benchmarks.results import Findings, Row, Target
 from benchmarks.scenes import Case
+from benchmarks.threads import second_thread
 from benchmarks.workloads import FRAME, LARGE, LIST, RICH, Workload
 
 
@@ -86,6 +87,7 @@ PARTS: dict[str, harness.Part] = {
     "list": partial(contest, "list", LIST, 2),
     "frame": partial(contest, "frame", FRAME, 4),
     "large": partial(contest, "large", LARGE, 10),
+    "threads": second_thread,
     "rich": partial(contest, "rich", RICH, None),
     "sep": against_sep,
     "real": real,
