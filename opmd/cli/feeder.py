@@ -66,7 +66,8 @@ class Feeder:
             min(self.timeout_s, _HEARTBEAT_S)
         )
         self.sender.camera = _choose_camera(self.subscriber.camera, status)
-        fields = to_fields(self.overrides.apply(frame.header), self.header_target)
+        header = self.overrides.apply(frame.header)
+        fields = to_fields(header, self.header_target)
         # Capture programs reuse names, and the mount's side takes a repeated id for an old result.
         fields["frame_id"] = f"{file_label(path)[-200:]}#{secrets.token_hex(2)}"
         self._drain()
@@ -75,6 +76,9 @@ class Feeder:
         else:
             frame_id = self.sender.send_image(np.asarray(frame.pixels), **fields)
         if result := self.subscriber.receive(self.timeout_s, frame_id=frame_id):
+            if result.status == "rejected" and header.ra_deg is None:
+                why = "; ".join(header.problems) or "its header has no position"
+                warn(f"{path}: {why}: give --ra and --dec")
             return result
         self.subscriber.status = None
         raise DaemonUnreachable(f"the daemon did not answer {path} in {self.timeout_s:g} s")

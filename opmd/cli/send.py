@@ -59,7 +59,10 @@ def send(
     server_key: options.ServerKey = None,
     client_key: options.ClientKey = None,
 ) -> None:
-    """Send files, a recorded night or a watched folder to the daemon, and print its answers."""
+    """Send files, a recorded night or a watched folder to the daemon, and print its answers.
+
+    The scale is the daemon's setting for the camera, not the one in the file's header.
+    """
     from opmd.cli.feeder import Feeder
     from opmd.client import FrameSender, OffsetSubscriber
     from opmd.frames.folder import Watcher

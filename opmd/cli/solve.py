@@ -43,13 +43,19 @@ def solve(
     files: Annotated[
         list[Path], typer.Argument(metavar="FILE", help="FITS, PNG, JPEG, TIFF or star lists.")
     ],
-    ra: Annotated[float | None, _number("DEG", -360, 360, "The centre's RA (ICRS).")] = None,
+    ra: Annotated[
+        float | None, _number("DEG", -360, 360, "The centre's RA (ICRS), not in hours.")
+    ] = None,
     dec: Annotated[float | None, _number("DEG", -90, 90, "The centre's Dec.")] = None,
-    scale: Annotated[float | None, _number("ARCSEC_PX", 1e-3, 3600, "Along a row.")] = None,
+    scale: Annotated[
+        float | None, _number("ARCSEC_PX", 1e-3, 3600, "Arcseconds a pixel, along a row.")
+    ] = None,
     focal_length: Annotated[float | None, _number("MM", 1, 1e6, "In place of --scale.")] = None,
-    pixel_size: Annotated[float | None, _number("UM", 0.1, 1000, "After any binning.")] = None,
+    pixel_size: Annotated[
+        float | None, _number("UM", 0.1, 1000, "Microns, after any binning.")
+    ] = None,
     pixel_aspect: Annotated[float | None, _number("RATIO", 0.1, 10, "Height over width.")] = None,
-    search_radius: Annotated[float, _number("DEG", 0, 180, "How far off it may be.")] = 10.0,
+    search_radius: Annotated[float, _number("DEG", 0, 180, "The position's worst error.")] = 10.0,
     reference_pixel: Annotated[
         tuple[float, float] | None,
         typer.Option(metavar="X Y", help="Report this pixel's position, not the centre's."),

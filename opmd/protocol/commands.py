@@ -4,7 +4,7 @@ from datetime import datetime
 
 import msgspec
 
-from opmd.protocol.fields import DecDeg, Name, RaDeg, decode_small, require_pair
+from opmd.protocol.fields import DecDeg, Name, RaDeg, decode_small, position_remedies, require_pair
 from opmd.protocol.result import Result
 from opmd.sky import Coords
 
@@ -69,7 +69,8 @@ class Reply(msgspec.Struct, frozen=True, kw_only=True):
 
 
 _COMMAND: msgspec.json.Decoder[Command] = msgspec.json.Decoder(Command)
+_REMEDIES = {"command": "one of status, latest, target", **position_remedies()}
 
 
 def decode_command(data: bytes | memoryview) -> Command:
-    return decode_small(_COMMAND, data, "the command")
+    return decode_small(_COMMAND, data, "the command", _REMEDIES)

@@ -1,10 +1,15 @@
 """What the messages have in common: bounded field types, times, and JSON."""
 
+import re
+from codecs import BOM_UTF8
+from collections.abc import Mapping
 from datetime import UTC, datetime
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, TypeVar, get_args
 
 import msgspec
 from msgspec import Meta
+
+from opmd.sky import Coords
 
 # Headers and commands are a few hundred bytes; the rest is room for fields we do not know.
 MAX_HEADER_BYTES = 65_536
@@ -14,6 +19,9 @@ RaDeg = Annotated[float, Meta(ge=0, le=360)]
 DecDeg = Annotated[float, Meta(ge=-90, le=90)]
 
 _YEARS = range(1800, 2200)
+
+# What Python's json and C's printf write for a number that is not finite, with its key if any.
+_NOT_FINITE = re.compile(rb'(?:"(\w{1,64})"\s?:|[\[,])\s{0,64}-?(?:NaN|nan|Infinity|inf)\b')
 
 T = TypeVar("T")
 
@@ -55,19 +63,56 @@ def _from_numpy(value: Any) -> Any:
 encode = msgspec.json.Encoder(enc_hook=_from_numpy).encode
 
 
-def decode(decoder: msgspec.json.Decoder[T], data: bytes | memoryview, what: str) -> T:
+def decode(
+    decoder: msgspec.json.Decoder[T],
+    data: bytes | memoryview,
+    what: str,
+    remedies: Mapping[str, str] | None = None,
+) -> T:
+    """`remedies` says, by key, what to send in place of a wrong value."""
     try:
         return decoder.decode(data)
     except msgspec.ValidationError as error:
-        raise ProtocolError(f"{what} is invalid: {explain(error)}") from None
+        problem = explain(error)
+        remedy = (remedies or {}).get(problem.partition(":")[0].strip("`"))
+        advice = f": send {remedy}" if remedy else ""
+        raise ProtocolError(f"{what} is invalid: {problem}{advice}") from None
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
-        raise ProtocolError(f"{what} is not UTF-8 JSON: {error}") from None
+        raise ProtocolError(f"{what} is not UTF-8 JSON: {_why_not_json(data, error)}") from None
 
 
-def decode_small(decoder: msgspec.json.Decoder[T], data: bytes | memoryview, what: str) -> T:
+def decode_small(
+    decoder: msgspec.json.Decoder[T],
+    data: bytes | memoryview,
+    what: str,
+    remedies: Mapping[str, str],
+) -> T:
     if len(data) > MAX_HEADER_BYTES:
         raise ProtocolError(f"{what} has {len(data):,} bytes; the limit is {MAX_HEADER_BYTES:,}")
-    return decode(decoder, data, what)
+    return decode(decoder, data, what, remedies)
+
+
+def one_of(literal: object) -> str:
+    return f"one of {', '.join(get_args(literal))}"
+
+
+def position_remedies(prefix: str = "") -> dict[str, str]:
+    return {
+        f"{prefix}ra_deg": "a number of degrees, from 0 to 360",
+        f"{prefix}dec_deg": "a number of degrees, from -90 to 90",
+        "coords": one_of(Coords),
+    }
+
+
+def _why_not_json(data: bytes | memoryview, error: Exception) -> str:
+    if found := _NOT_FINITE.search(data[:MAX_HEADER_BYTES]):
+        name = f"`{found[1].decode()}`" if found[1] else "a number"
+        return f"{name} is NaN or infinite, which JSON cannot carry: leave out what is unknown"
+    if data[-1:] == b"\0":
+        return "it ends in a zero byte: send the text without its terminator"
+    if data[:3] == BOM_UTF8:
+        return "it begins with a byte-order mark: send the text without one"
+    return str(error)
 
 
 def explain(error: msgspec.ValidationError) -> str:

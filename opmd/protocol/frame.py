@@ -1,5 +1,6 @@
 """The first part of a frame message."""
 
+import json
 from datetime import datetime
 from typing import Annotated, Literal
 
@@ -7,12 +8,14 @@ import msgspec
 from msgspec import Meta
 
 from opmd.protocol.fields import (
+    MAX_HEADER_BYTES,
     DecDeg,
     Name,
-    ProtocolError,
     RaDeg,
     decode_small,
+    one_of,
     parse_time,
+    position_remedies,
     require_pair,
 )
 from opmd.sky import Coords
@@ -58,27 +61,35 @@ class FrameHeader(
         return None if self.time is None else parse_time(self.time)
 
 
-class _Label(msgspec.Struct):
-    camera: object = None
-    frame_id: object = None
-
-
 _HEADER = msgspec.json.Decoder(FrameHeader)
-_LABEL = msgspec.json.Decoder(_Label)
+_REMEDIES = {
+    "v": "the number 1, the only version that this daemon speaks",
+    "encoding": one_of(Encoding),
+    "dtype": one_of(Dtype),
+    "time": "ISO 8601 text, such as 2025-03-01T21:04:05.250Z",
+    **position_remedies(),
+    **position_remedies("target_"),
+}
 
 
 def decode_header(data: bytes | memoryview) -> FrameHeader:
-    return decode_small(_HEADER, data, "the header")
+    return decode_small(_HEADER, data, "the header", _REMEDIES)
 
 
 def salvage_header(data: bytes | memoryview) -> FrameHeader:
-    """The camera and frame id of an invalid header, as far as they can be read, for the answer."""
+    """The camera and frame id of an invalid header, as far as they can be read, for the answer.
+
+    The standard parser gets past a NaN or a byte-order mark, so the sender hears on its own topic.
+    """
     try:
-        label = decode_small(_LABEL, data, "the header")
-    except ProtocolError:
-        label = _Label()
-    return FrameHeader(camera=_name(label.camera), frame_id=_name(label.frame_id), encoding="raw")
+        fields = json.loads(bytes(data[:MAX_HEADER_BYTES]).removesuffix(b"\0"))
+    except (ValueError, RecursionError):
+        fields = None
+    camera, frame_id = (_name(fields, key) for key in ("camera", "frame_id"))
+    return FrameHeader(camera=camera, frame_id=frame_id, encoding="raw")
 
 
-def _name(value: object) -> str:
-    return str(value)[:256] if isinstance(value, str | int) else ""
+def _name(fields: object, key: str) -> str:
+    value = fields.get(key) if isinstance(fields, dict) else None
+    text = str(value)[:256] if isinstance(value, str | int) else ""
+    return text.encode(errors="replace").decode()  # JSON can spell half a surrogate pair

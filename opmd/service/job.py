@@ -4,6 +4,7 @@ import math
 import threading
 from dataclasses import dataclass, field
 from datetime import datetime
+from typing import Literal
 
 from opmd.protocol import FrameHeader, Result, Status, TargetCommand, unsolved
 from opmd.service.camera import Camera
@@ -11,6 +12,14 @@ from opmd.service.camera import Camera
 # The search stops this much before the budget ends, or a tenth of the budget if that is less, so
 # that its own reason goes out on time.
 _MARGIN_S = 0.002
+
+Stage = Literal["waiting", "decoding", "solving"]
+
+_OUT_OF_TIME: dict[Stage, str] = {
+    "waiting": "waiting for an earlier frame: send fewer frames",
+    "decoding": "decoding the payload: send smaller or raw frames",
+    "solving": "solving: check the position and the scale, try the frame with `opmd solve`",
+}
 
 
 @dataclass(kw_only=True, slots=True, eq=False)
@@ -21,7 +30,7 @@ class Job:
     target: TargetCommand | None
     received: float  # by time.monotonic()
     received_utc: datetime
-    stage: str = "waiting for an earlier frame"
+    stage: Stage = "waiting"
     _gives_way: float = math.inf
     _claim: threading.Lock = field(default_factory=threading.Lock)
 
@@ -51,6 +60,11 @@ class Job:
 
     def refusal(self, status: Status, reason: str) -> Result:
         return unsolved(self.header, self.received_utc, status, reason)
+
+    def out_of_time(self) -> Result:
+        spent = f"the budget of {self.camera.budget_ms:g} ms ran out"
+        reason = f"{spent} while {_OUT_OF_TIME[self.stage]}, or raise `budget_ms`"
+        return self.refusal("timeout", reason)
 
     def _own_deadline(self) -> float:
         return self.due - min(_MARGIN_S, self.camera.budget_ms / 10_000)

@@ -36,7 +36,7 @@ def measure(job: Job, memory: Memory) -> Measurement:
 
 
 def _decode(job: Job) -> Frame:
-    job.stage = "decoding the payload"
+    job.stage = "decoding"
     frame = decode_payload(job.header, job.payload, job.camera.limits)
     if job.header.encoding == "fits":
         job.header = complete_header(job.header, frame.header, job.received_utc)

@@ -52,11 +52,7 @@ class Worker:
         """Keep the budget even if the thread cannot. Returns when to call again."""
         for job in self._unanswered:
             if job.due <= now and not job.answered:
-                reason = (
-                    f"the budget of {job.camera.budget_ms:g} ms ran out while {job.stage}: "
-                    "raise `budget_ms`, or send smaller or raw frames"
-                )
-                self._answer(job, job.refusal("timeout", reason))
+                self._answer(job, job.out_of_time())
         return min((job.due for job in self._unanswered if not job.answered), default=float("inf"))
 
     def overrun_s(self, now: float) -> float:

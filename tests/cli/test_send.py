@@ -48,6 +48,12 @@ def test_every_kind_of_file_is_answered_and_a_bad_one_does_not_stop_the_rest(dae
     assert [image["ra_deg"], stars["ra_deg"]] == pytest.approx([RA, RA], abs=1e-3)
 
 
+def test_a_file_without_a_position_is_told_the_flags(daemon, tmp_path):
+    Image.fromarray(orion().pixels).save(tmp_path / "a.png")
+    run = send(daemon, tmp_path / "a.png")
+    assert (run.exit_code, "no position: give --ra and --dec" in run.stderr) == (2, True)
+
+
 def test_a_folder_is_replayed_in_time_order_and_at_its_pace(daemon, tmp_path):
     for name, minute in {"a": 30, "b": 10, "c": 20}.items():
         save_fits(tmp_path / f"{name}.fits", **BINNED, **{"DATE-OBS": f"2025-01-02T03:{minute}:00"})

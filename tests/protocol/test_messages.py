@@ -1,11 +1,14 @@
 import json
+import math
 from datetime import UTC, datetime
+from typing import get_args
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from opmd.protocol import (
+    Command,
     FrameHeader,
     ProtocolError,
     decode_command,
@@ -52,6 +55,50 @@ def test_any_command_is_understood_or_refused_in_words(data):
         assert decode_command(encode(command)) == command
         return
     assert reply.startswith(b'"the command ')
+
+
+@pytest.mark.parametrize(
+    ("change", "remedy"),
+    [
+        ({"v": 2}, "the number 1"),
+        ({"encoding": "RAW"}, "one of raw, fits, stars"),
+        ({"dtype": "float64"}, "one of uint8, uint16, int16, int32, uint32, float32"),
+        ({"coords": "J2000"}, "one of icrs, jnow"),
+        ({"ra_deg": "05:35:17"}, "degrees, from 0 to 360"),
+        ({"target_dec_deg": 91}, "degrees, from -90 to 90"),
+        ({"time": 1.7e9}, "ISO 8601"),
+    ],
+)
+def test_a_wrong_value_is_told_what_would_be_right(change, remedy):
+    with pytest.raises(ProtocolError, match=f"`{next(iter(change))}`.*: send .*{remedy}"):
+        decode_header(json.dumps(HEADER | change).encode())
+
+
+def test_a_wrong_command_is_told_the_right_ones():
+    tags = ", ".join(kind.__struct_config__.tag for kind in get_args(Command))
+    with pytest.raises(ProtocolError, match=f"one of {tags}$"):
+        decode_command(b'{"command": "stop"}')
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (json.dumps(HEADER | {"temperature_c": math.nan}), "`temperature_c` is NaN or infinite"),
+        (json.dumps(HEADER | {"dec_deg": -math.inf}), "`dec_deg` is NaN or infinite"),
+        (json.dumps(HEADER | {"reference_pixel": [1, math.nan]}), "a number is NaN"),
+        (json.dumps(HEADER) + "\0", "zero byte"),
+        ("\ufeff" + json.dumps(HEADER), "byte-order mark"),
+    ],
+)
+def test_a_header_that_is_nearly_json_keeps_its_names_and_gets_its_cause(text, cause):
+    data = memoryview(text.encode())
+    with pytest.raises(ProtocolError, match=cause):
+        decode_header(data)
+    assert (salvage_header(data).camera, salvage_header(data).frame_id) == ("main", "1")
+
+
+def test_half_a_surrogate_pair_in_a_name_can_be_answered():
+    assert b'"a?"' in encode(salvage_header(rb'{"camera": "a\ud800"}'))
 
 
 @pytest.mark.parametrize(

@@ -37,6 +37,7 @@ BAD = {
     "ISO 8601": lambda: raw(TINY, time="last night"),
     "`binning`": lambda: raw(TINY, binning=0),
     "`reference_pixel`": lambda: raw(TINY, reference_pixel=[1]),
+    "`exposure_s` is NaN": lambda: raw(TINY, exposure_s=np.nan),
     "[x, y, flux]": lambda: stars([[1, 2]]),
     "cannot be read as FITS": lambda: (header("fits"), messages.fits_file(TINY)[1][:2890]),
     "`limits.message_mb`": lambda: (header("fits"), bytes(8_000_001)),

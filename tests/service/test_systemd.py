@@ -153,11 +153,15 @@ def test_the_watchdog_starves_while_a_solver_hangs(tmp_path):
         assert failed["status"] == "rejected"
         assert "ZeroDivisionError" in failed["reason"]
 
-        assert daemon.ask(*messages.stars(messages.random_stars(13)))["status"] == "timeout"
+        stuck = daemon.ask(*messages.stars(messages.random_stars(13)))
+        assert stuck["status"] == "timeout"
+        assert "solving: check the position" in stuck["reason"]
         manager.expect("STATUS", "has hung")
         assert "WATCHDOG" not in manager.next()  # the next status line, a whole period later
         rows = messages.star_list().stars
-        assert daemon.ask(*messages.stars(rows))["status"] == "timeout"
+        behind = daemon.ask(*messages.stars(rows))
+        assert behind["status"] == "timeout"
+        assert "earlier frame: send fewer frames" in behind["reason"]
         assert daemon.ask(*messages.stars(rows, camera="other"))["status"] == "solved"
 
         (tmp_path / "release").touch()
