@@ -55,7 +55,7 @@ def steps(has_position: bool, has_scale: bool, list_size: int | None) -> tuple[S
         return (
             Step("the whole sky", QUICK, _GLANCE, rings=_ALL),
             Step("the whole sky", QUICK, FIRST, rings=_ALL),
-            Step("a deeper detection", DEEP, _THOROUGH, rings=_ALL),
+            Step("fainter stars", DEEP, _THOROUGH, rings=_ALL),
             Step("binned detections", SOFT, FIRST, rings=_ALL),
             *(Step("the scale ±10%", QUICK, FIRST, scale, _ALL) for scale in (1.1, 1 / 1.1)),
             *(Step("factors of two in scale", QUICK, FIRST, scale, _ALL) for scale in (2, 0.5)),
@@ -68,9 +68,9 @@ def steps(has_position: bool, has_scale: bool, list_size: int | None) -> tuple[S
         *(Step("the scale ±10%", QUICK, _RESCALED, scale) for scale in (1.1, 1 / 1.1)),
         *(Step("factors of two in scale", QUICK, _RESCALED, scale) for scale in (2, 0.5, 4, 0.25)),
         Step("larger lists", QUICK, _LARGEST),
-        Step("a deeper detection", DEEP, _CLUTTERED),
-        Step("a deeper detection", DEEP, _DISTORTED),
-        Step("a deeper detection", FAINT, _CLUTTERED),
+        Step("fainter stars", DEEP, _CLUTTERED),
+        Step("fainter stars", DEEP, _DISTORTED),
+        Step("fainter stars", FAINT, _CLUTTERED),
         Step("binned detections", SOFT, _CLUTTERED),
         Step("binned detections", SOFT, _DISTORTED),
         Step("binned detections", VERY_SOFT, _CLUTTERED),
@@ -80,10 +80,15 @@ def steps(has_position: bool, has_scale: bool, list_size: int | None) -> tuple[S
 
 
 def with_learned_scale(usual: tuple[Step, ...], ratio: float) -> tuple[Step, ...]:
-    """A camera whose hinted scale is known to be wrong is looked for at its real one early."""
+    """A camera whose hinted scale proved wrong also gets a spiral at its real one.
+
+    Of the two spirals, the one with the wider field is the cheaper, and comes first.
+    """
     if abs(ratio - 1) < FIRST.scale_tolerance - 0.01:
         return usual
-    return *usual[:3], Step("a spiral at the learned scale", QUICK, FIRST, ratio, _ALL), *usual[3:]
+    place = len(usual) - (2 if ratio > 1 else 1)
+    learned = Step("a spiral at the learned scale", QUICK, FIRST, ratio, _ALL)
+    return *usual[:place], learned, *usual[place:]
 
 
 def _over_scales(has_position: bool) -> tuple[Step, ...]:

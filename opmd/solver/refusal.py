@@ -17,12 +17,13 @@ _ENOUGH_CATALOGUE_STARS = 9
 def refuse(job: Job, tried: tuple[Step, ...], finished: bool, resumes: bool) -> Refusal:
     stars = max(job.lists.values(), key=len, default=np.empty((0, 3)))
     status: Literal["no_stars", "no_match", "timeout"] = "no_match" if finished else "timeout"
-    summary = ", ".join(dict.fromkeys(step.label for step in tried))
+    made = (step for step in tried if len(job.lists.get(step.stars, ())) >= FEWEST_STARS)
+    summary = ", ".join(dict.fromkeys(step.label for step in made)) or "detection"
     if (job.starless or (finished and len(stars) < FEWEST_STARS)) and not job.objection:
         status, stars = "no_stars", job.lists.get(QUICK, stars)
         reason = (
             f"found {len(stars)} of the {FEWEST_STARS} or more clear stars needed:"
-            " check for cloud, a closed cover, the focus and the exposure"
+            " check for cloud, a closed cover, the focus, the exposure and the stated frame size"
         )
     elif job.objection:
         reason = job.objection

@@ -45,7 +45,7 @@ def _as_last_time(job: Job, memory: Memory | None) -> Solution | None:
 
 def _widen(job: Job, memory: Memory | None, bookmark: Bookmark | None) -> Solution | Refusal:
     steps = plan.steps(job.position is not None, job.radius is not None, job.method.list_size)
-    if memory is not None and memory.optics is not None and job.radius is not None:
+    if memory is not None and memory.optics is not None and job.radius and len(steps) > 1:
         steps = plan.with_learned_scale(steps, memory.optics.scale_ratio)
     if bookmark:
         found, cursor, stalls = _resume(job, steps, bookmark)

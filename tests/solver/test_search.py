@@ -182,3 +182,11 @@ def test_a_remembered_lens_gives_way_when_the_optics_have_changed(solver):
     scene = list_of()
     solution = solver.solve_stars(scene.stars[:12], LENS.shape, hint_for(), memory=memory)
     assert worst_error_px(solution, scene.wcs) < 0.3
+
+
+def test_a_stale_scale_does_not_hold_up_the_search_at_the_hinted_one(solver, attempts):
+    solver.solve_stars(list_of().stars, LENS.shape, hint_for(off_deg=4))
+    fresh = len(attempts)
+    stale = opmd.Memory(opmd.Optics(mirrored=False, rotation_deg=31, scale_ratio=0.25))
+    assert solver.solve_stars(list_of().stars, LENS.shape, hint_for(off_deg=4), memory=stale)
+    assert len(attempts) - fresh == fresh + 1
