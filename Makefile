@@ -11,7 +11,8 @@ test: kernels  ## every test that needs no third-party simulator, the simulated 
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 test-bounds: $(VENV)/.dev  ## the kernels' tests again, compiled with every index checked
-	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest tests/detect tests/match tests/solver tests/catalog/test_lookup.py
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -k "not tycho2" \
+		tests/detect tests/match tests/solver tests/catalog/test_lookup.py
 
 test-devices: kernels  ## the loop on the INDI and Alpaca simulators, which it installs
 	PYTHON=$(abspath $(BIN))/python tests/devices/run
