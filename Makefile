@@ -23,7 +23,7 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 
 kernels: $(VENV)/.dev
-	@echo "Loading the kernels (the first time, compiling them takes about half a minute)"
+	@echo "Loading the kernels (the first time, compiling them takes up to a minute)"
 	@$(BIN)/python -c "import opmd; opmd.Solver()"
 
 bench: $(VENV)/.bench  ## opmd beside other solvers, and through the daemon
