@@ -45,7 +45,7 @@ def test_a_truncated_file_is_called_truncated(kind, share):
     [
         (b"", "empty"),
         (b"\xef\xbb\xbf\r\n", "empty"),
-        (gzip.compress(b""), "empty"),
+        (gzip.compress(b"", mtime=0), "empty"),
         (b"Dear diary,\nclouds again.\n", "no columns named x, y"),
         (b"GIF89a\x01\0\x01\0\0\0", "GIF"),
         (b"PK\x03\x04rest", "zip archive or a spreadsheet"),
