@@ -5,7 +5,9 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
+import numpy as np
 from astropy.io import fits
+from numpy.typing import NDArray
 
 from opmd.atomic import replacing
 from opmd.formats.fits import BLOCK_BYTES, CARD_BYTES, is_fits, units
@@ -32,11 +34,8 @@ def write_wcs(path: Path, cards: _WcsCards, shape: tuple[int, int]) -> None:
 def write_copy(path: Path, source: Path, frame: Frame, cards: _WcsCards) -> None:
     """A FITS image keeps its data and its other cards. Anything else is converted to FITS."""
     if frame.stars is not None:
-        x, y, flux = frame.stars.T
-        named = {"X": x + 1, "Y": y + 1, "FLUX": flux}
-        columns = [fits.Column(name, "D", array=values) for name, values in named.items()]
         primary = fits.PrimaryHDU(header=_header(cards, frame.shape))
-        _write(path, primary, fits.BinTableHDU.from_columns(columns))
+        _write(path, primary, star_table(frame.stars))
     elif is_fits(stream_of(data := load(source, Limits()))):
         _write_with_cards(path, data, cards)
     else:
@@ -50,6 +49,14 @@ def write_in_place(source: Path, frame: Frame, cards: _WcsCards) -> None:
     real, mode = source.resolve(), source.stat().st_mode
     _write_with_cards(real, load(real, Limits()), cards)
     real.chmod(mode)
+
+
+def star_table(stars: NDArray[np.float64], header: fits.Header | None = None) -> fits.BinTableHDU:
+    """Rows of x, y and flux as an astrometry.net xylist, whose pixels count from 1."""
+    x, y, flux = stars.T
+    named = {"X": x + 1, "Y": y + 1, "FLUX": flux}
+    columns = [fits.Column(name, "D", array=values) for name, values in named.items()]
+    return fits.BinTableHDU.from_columns(columns, header)
 
 
 def _header(cards: _WcsCards, shape: tuple[int, int]) -> fits.Header:

@@ -12,12 +12,13 @@ from numpy.typing import NDArray
 
 from opmd.atomic import replacing
 from opmd.config.settings import MEGABYTE, FailedFrameSettings
+from opmd.formats.fits import BLOCK_BYTES
+from opmd.frames.solved import star_table
 from opmd.service.camera import Camera
 from opmd.service.disk import file_name, prepare, prune
 from opmd.service.measure import Measurement
 
 _FILES = "[0-9]*T*Z-*.fits"
-_BLOCK_BYTES = 2880
 _STRIP_BYTES = 1 << 18
 _STORED_AS = {"u1": "u1", "u2": "i2", "u4": "i4", "i2": "i2", "i4": "i4", "i8": "i8", "f4": "f4"}
 
@@ -32,7 +33,7 @@ def save_failure(folder: Path, failure: Failure, settings: FailedFrameSettings) 
     max_bytes = settings.max_mb * MEGABYTE
     data = frame.stars if frame.pixels is None else frame.pixels
     assert data is not None
-    size = data.nbytes + 4 * _BLOCK_BYTES
+    size = data.nbytes + 4 * BLOCK_BYTES
     if size > max_bytes:
         return
     prepare(folder)
@@ -59,17 +60,14 @@ def _write_image(file: BinaryIO, pixels: NDArray[Any], cards: dict[str, object])
     for top in range(0, height, rows):
         strip = pixels[top : top + rows]
         file.write((strip ^ zero if zero else strip).astype(stored, order="C").data)
-    file.write(bytes(-file.tell() % _BLOCK_BYTES))
+    file.write(bytes(-file.tell() % BLOCK_BYTES))
 
 
 def _write_stars(
     file: BinaryIO, stars: NDArray[Any], shape: tuple[int, int], cards: dict[str, object]
 ) -> None:
-    """An astrometry.net xylist, whose pixels count from 1."""
     header = fits.Header({"IMAGEW": shape[1], "IMAGEH": shape[0], **cards})
-    columns = zip(("X", "Y", "FLUX"), (stars + np.array([1, 1, 0])).T, strict=True)
-    table = [fits.Column(name, "D", array=values) for name, values in columns]
-    units = [fits.PrimaryHDU(header=header), fits.BinTableHDU.from_columns(table, header)]
+    units = [fits.PrimaryHDU(header=header), star_table(stars, header)]
     fits.HDUList(units).writeto(buffer := io.BytesIO())
     file.write(buffer.getvalue())
 
