@@ -36,6 +36,11 @@ def kernel(function: _Function) -> _Function:
     return _inner(function, _nrt=False, forceinline=True)
 
 
+def subroutine(function: _Function) -> _Function:
+    """A kernel that is too large to be copied into each of its callers."""
+    return _inner(function, _nrt=False, forceinline=False)
+
+
 def allocating(function: _Function) -> _Function:
     """A kernel that makes or returns arrays, or calls one that does."""
     return _inner(function, _nrt=True, forceinline=False)

@@ -18,9 +18,11 @@ _WIDEST = 2 * REACHES[-1] + 1
 
 
 class Scratch(NamedTuple):
-    """Memory that one frame's sources share. `members` lists a blob's pixels as x, y in `patch`."""
+    """Memory that one frame's sources share. `members` lists a blob's pixels as x, y in a patch."""
 
-    patch: Singles
+    pixels: Singles
+    block: Singles  # this and the patches, one for each reach, are square views of `pixels`
+    patches: tuple[Singles, Singles, Singles]
     taken: NDArray[np.bool_]
     members: NDArray[np.int32]
     profiles: Singles
@@ -45,8 +47,16 @@ class Measures(NamedTuple):
 @allocating
 def new_scratch() -> Scratch:
     area = _WIDEST * _WIDEST
+    pixels = np.empty(area, np.float32)
+    near, middle, far = REACHES
     return Scratch(
-        np.empty(area, np.float32),
+        pixels,
+        _square(pixels, BLOCK + 1),
+        (
+            _square(pixels, 2 * near + 1),
+            _square(pixels, 2 * middle + 1),
+            _square(pixels, 2 * far + 1),
+        ),
         np.empty(area, np.bool_),
         np.empty((area + 1, 2), np.int32),  # `flood` writes one ahead
         np.empty((2, _WIDEST), np.float32),
@@ -54,19 +64,17 @@ def new_scratch() -> Scratch:
 
 
 @allocating
-def cut_out(image: Image, top: int, left: int, size: int, scratch: Scratch) -> Singles:
-    patch = scratch.patch[: size * size].reshape((size, size))
-    read_patch(image, top, left, patch)
-    return patch
+def _square(pixels: Singles, size: int) -> Singles:
+    return pixels[: size * size].reshape((size, size))
 
 
-@allocating
+@kernel
 def find_peak(
     image: Image, top: int, left: int, sky: Any, scratch: Scratch
 ) -> tuple[int, int, Any]:
     """Where a block's peak is in the frame, and its level."""
-    size, pixels = BLOCK + 1, scratch.patch
-    cut_out(image, top, left, size, scratch)
+    size, pixels = BLOCK + 1, scratch.pixels
+    read_patch(image, top, left, scratch.block)
     best = np.int32(0)
     for i in range(BLOCK * size):
         a, b = pixels[i] - sky, pixels[i + 1] - sky
@@ -83,7 +91,7 @@ def flood(patch: Singles, outline: float, scratch: Scratch) -> tuple[int, bool]:
     """List what joins the patch's centre above `outline`: how many, and whether that is all."""
     size, members, taken = len(patch), scratch.members, scratch.taken
     for i in range(size * size):
-        taken[i] = not scratch.patch[i] > outline
+        taken[i] = not scratch.pixels[i] > outline
     members[0, 0] = members[0, 1] = size // 2
     taken[size * size // 2] = True
     area, visited, whole = 1, 0, True

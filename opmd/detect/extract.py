@@ -1,14 +1,10 @@
 """From an image to its brightest sources: scan, survey, then measure the most promising blocks."""
 
-import heapq
-
 import numpy as np
 
 from opmd.detect.blob import (
-    REACHES,
     Levels,
     Scratch,
-    cut_out,
     find_peak,
     flood,
     is_speck,
@@ -17,10 +13,11 @@ from opmd.detect.blob import (
     refine,
     without_spikes,
 )
-from opmd.detect.image import FLOAT32, Image
+from opmd.detect.image import FLOAT32, Image, read_patch
 from opmd.detect.mesh import Mesh, survey
+from opmd.detect.queue import new_queue, renew, take
 from opmd.detect.scan import BLOCK, Blocks, block_start, scan
-from opmd.jit import Floats, Indices, allocating, direct, entry, index, kernel, now
+from opmd.jit import Floats, Indices, allocating, direct, entry, kernel, now, subroutine
 
 ZONES = 4  # the frame is split into ZONES by ZONES parts when stars are to be spread over it
 _TRIES_PER_STAR = 12
@@ -37,15 +34,17 @@ def extract(image: Image, count: int, per_zone: int, contrast: float, deadline: 
     if now() > deadline:
         return np.empty((0, 3))
     mesh = survey(blocks, contrast, 0.0 if image.kind == FLOAT32 else 0.6)
-    queue, scratch = _by_promise(mesh), new_scratch()
+    queue, scratch = new_queue(mesh.promise), new_scratch()
     sources, found = np.empty((count, 4)), 0
     in_zone = np.zeros((ZONES, ZONES), np.int64)
     rows, columns = mesh.promise.shape
     tries = _TRIES_PER_STAR * count
-    while queue and tries and found < count and now() < deadline:
-        row, column = divmod(heapq.heappop(queue) & 0xFFFFFFFF, columns)
+    while tries and found < count and now() < deadline:
+        row, column = take(queue)
+        if row < 0:
+            break
         zone = row * ZONES // rows, column * ZONES // columns
-        if mesh.promise[row, column] == 0 or in_zone[zone] == per_zone:
+        if in_zone[zone] == per_zone:
             continue
         top, left = block_start(row, image.height), block_start(column, image.width)
         sky = mesh.sky[row, column]
@@ -53,7 +52,8 @@ def extract(image: Image, count: int, per_zone: int, contrast: float, deadline: 
         if peak - sky < 0.99 * (blocks.peaks[row, column] - sky):  # the rest was masked
             blocks.peaks[row, column], rise = peak, peak - sky
             if rise > contrast * mesh.grain[row, column]:
-                heapq.heappush(queue, _ticket(rise, row * columns + column))
+                mesh.promise[row, column] = rise
+                renew(queue, row)
             continue
         tries -= 1
         cx, cy, flux, elongation = _source(image, blocks, mesh, x, y, peak, scratch)
@@ -65,21 +65,7 @@ def extract(image: Image, count: int, per_zone: int, contrast: float, deadline: 
     return _stars_among(sources[:found])
 
 
-@allocating
-def _by_promise(mesh: Mesh) -> list[int]:
-    promise = mesh.promise.ravel()
-    queue = [_ticket(promise[i], i) for i in range(len(promise)) if promise[i] > 0]
-    heapq.heapify(queue)
-    return queue
-
-
-@kernel
-def _ticket(promise: float, block: int) -> int:
-    """A heap entry. Positive floats sort as their bits do, which leaves room for the block."""
-    return -index(np.float32(promise).view(np.int32)) << 32 | block
-
-
-@allocating
+@subroutine
 def _source(
     image: Image, blocks: Blocks, mesh: Mesh, x: int, y: int, peak: float, scratch: Scratch
 ) -> tuple[float, float, float, float]:
@@ -90,9 +76,9 @@ def _source(
     if not 0 < rise < np.inf:
         return _NOTHING
     levels = Levels(sky, sky + min(max(0.3 * rise, 1.4 * grain), 0.7 * rise), np.float64(peak))
-    for reach in REACHES:
-        top, left = y - reach, x - reach
-        patch = cut_out(image, top, left, 2 * reach + 1, scratch)
+    for patch in scratch.patches:
+        top, left = y - len(patch) // 2, x - len(patch) // 2
+        read_patch(image, top, left, patch)
         area, whole = flood(patch, levels.outline, scratch)
         if whole:
             break

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from opmd.jit import Singles, allocating, kernel, read_only
+from opmd.jit import Singles, kernel, read_only, subroutine
 
 UINT8, UINT16, INT16, INT32, UINT32, FLOAT32 = range(6)
 _KINDS = {np.dtype(name): kind for kind, name in enumerate(("u1", "u2", "i2", "i4", "u4", "f4"))}
@@ -46,7 +46,7 @@ def as_image(pixels: NDArray[Any], mask: NDArray[np.bool_] | None = None) -> Ima
     return Image(read_only(pixels.view(np.uint8)), kind, height, width, mask)
 
 
-@allocating
+@subroutine
 def read_patch(image: Image, top: int, left: int, patch: Singles) -> None:
     """Fill `patch` from (`top`, `left`) on. What is masked or outside the frame reads NaN."""
     if image.kind == UINT16:

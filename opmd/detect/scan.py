@@ -61,15 +61,15 @@ def _scan(pixels: NDArray[Any], blocks: Blocks, deadline: float) -> None:
 
 @kernel
 def _down_columns(pixels: NDArray[Any], top: int, peaks: NDArray[Any], sums: Singles) -> None:
-    """Each column is one lane of a vector, nothing branches, and memory is read in order."""
+    """Each column is one lane of a vector, nothing branches, and the totals stay in registers."""
     pairs = pixels.shape[1] - 1
-    for y in range(0, BLOCK, 2):
-        upper, lower = pixels[top + y], pixels[top + y + 1]
-        for x in range(pairs):
-            peak = higher(_lower(upper[x], upper[x + 1]), _lower(lower[x], lower[x + 1]))
-            peak = higher(peak, peaks[x]) if y else peak
-            value = np.float32(upper[x] if upper[x] == upper[x] else peak)
-            peaks[x], sums[x] = peak, value + sums[x] if y else value
+    for x in range(pairs):
+        peak, total = _pair(pixels, top, x), np.float32(0)
+        for y in range(0, BLOCK, 2):
+            peak = higher(peak, higher(_pair(pixels, top + y, x), _pair(pixels, top + y + 1, x)))
+            value = pixels[np.uintp(top + y), x]
+            total += np.float32(value if value == value else peak)
+        peaks[x], sums[x] = peak, total
     for x in range(pairs, len(peaks)):
         source = max(x - BLOCK, 0) if x > pairs else x - 1
         peaks[x], sums[x] = peaks[source], sums[source]
@@ -89,8 +89,9 @@ def _by_fours(
 
 
 @kernel
-def _lower(a: Any, b: Any) -> Any:
-    """The lower of two pixels, or NaN if either is."""
+def _pair(pixels: NDArray[Any], y: int, x: int) -> Any:
+    """The lower of a pixel and the next in its row, or NaN if either is."""
+    a, b = pixels[np.uintp(y), x], pixels[np.uintp(y), x + 1]
     return a if (a < b) | (a != a) else b
 
 
