@@ -9,9 +9,9 @@ from typing import Literal
 from opmd.protocol import FrameHeader, Result, Status, TargetCommand, unsolved
 from opmd.service.camera import Camera
 
-# The search stops this much before the budget ends, or a tenth of the budget if that is less, so
-# that its own reason goes out on time.
-_MARGIN_S = 0.002
+# The search stops this much before the budget ends, or a fifth of the budget if that is less. Its
+# answer is then on time even if the thread loses its core for a tick of the scheduler.
+_MARGIN_S = 0.004
 
 Stage = Literal["waiting", "decoding", "solving"]
 
@@ -67,4 +67,4 @@ class Job:
         return self.refusal("timeout", reason)
 
     def _own_deadline(self) -> float:
-        return self.due - min(_MARGIN_S, self.camera.budget_ms / 10_000)
+        return self.due - min(_MARGIN_S, self.camera.budget_ms / 1000 / 5)
