@@ -4,7 +4,7 @@ import itertools
 import secrets
 from collections.abc import Sequence
 from datetime import datetime
-from typing import TYPE_CHECKING, Any, TypedDict, Unpack, get_args
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
 import zmq
 
@@ -18,7 +18,15 @@ from opmd.sky import Coords
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-_DTYPES = get_args(Dtype)
+# By numpy's code for each, because asking for a type's name takes longer than the rest of a send.
+_DTYPES: dict[str, Dtype] = {
+    "|u1": "uint8",
+    "<u2": "uint16",
+    "<i2": "int16",
+    "<i4": "int32",
+    "<u4": "uint32",
+    "<f4": "float32",
+}
 
 
 class FrameFields(TypedDict, total=False):
@@ -64,11 +72,11 @@ class FrameSender(Connection):
         """Send a 2-D array. A type that the protocol lacks goes as float32."""
         if pixels.ndim != 2:
             raise ValueError(f"pixels must be a 2-D array, not of shape {pixels.shape}")
-        if pixels.dtype.name not in _DTYPES:
-            pixels = pixels.astype("float32")
-        pixels = pixels.astype(pixels.dtype.newbyteorder("<"), order="C", copy=False)
+        code = pixels.dtype.str.replace(">", "<")
+        code = code if code in _DTYPES else "<f4"
+        pixels = pixels.astype(code, order="C", copy=False)
         height, width = pixels.shape
-        layout = {"encoding": "raw", "width": width, "height": height, "dtype": pixels.dtype.name}
+        layout = {"encoding": "raw", "width": width, "height": height, "dtype": _DTYPES[code]}
         return self._send(layout, fields, pixels.data)
 
     def send_fits(self, file: bytes, **fields: Unpack[FrameFields]) -> str:

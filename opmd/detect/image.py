@@ -13,6 +13,7 @@ from opmd.jit import Singles, kernel, read_only, subroutine
 
 UINT8, UINT16, INT16, INT32, UINT32, FLOAT32 = range(6)
 _KINDS = {np.dtype(name): kind for kind, name in enumerate(("u1", "u2", "i2", "i4", "u4", "f4"))}
+_BYTES = np.dtype(np.uint8)
 _NO_MASK = read_only(np.zeros((0, 0), np.bool_))
 
 
@@ -43,7 +44,7 @@ def as_image(pixels: NDArray[Any], mask: NDArray[np.bool_] | None = None) -> Ima
     else:
         raise ValueError(f"the mask has shape {mask.shape}, but the frame has {pixels.shape}")
     height, width = pixels.shape
-    return Image(read_only(pixels.view(np.uint8)), kind, height, width, mask)
+    return Image(read_only(pixels.view(_BYTES)), kind, height, width, mask)
 
 
 @subroutine

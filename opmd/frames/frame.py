@@ -1,6 +1,6 @@
 """What a file is read into, and the limits on reading it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
@@ -70,4 +70,4 @@ class Frame:
     shape: tuple[int, int]  # height, width
     pixels: NDArray[Any] | None = None
     stars: NDArray[np.float64] | None = None
-    header: Header = field(default_factory=Header)
+    header: Header = Header()

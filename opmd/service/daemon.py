@@ -19,7 +19,7 @@ from opmd.service.publisher import Publisher
 from opmd.service.recorder import Recorder
 from opmd.service.setup import Setup
 from opmd.service.signals import Signals
-from opmd.service.sockets import Sockets
+from opmd.service.sockets import Sockets, receive_in_place
 
 _HEARTBEAT_S = 1.0
 _TICK_S = 0.1
@@ -88,11 +88,8 @@ class Daemon:
                 self._signals.clear_descriptor()
 
     def _take_frame(self) -> None:
-        try:
-            parts = self._sockets.frames.recv_multipart(zmq.NOBLOCK, copy=False)
-        except zmq.Again:  # a CURVE client's credential also makes the socket readable
-            return
-        self._dispatcher.take_frame([part.buffer for part in parts])
+        if parts := receive_in_place(self._sockets.frames):
+            self._dispatcher.take_frame(parts)
 
     def _take_command(self) -> None:
         parts = self._sockets.control.recv_multipart()

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from datetime import datetime
 from itertools import chain
+from typing import get_args
 
 import msgspec
 import numpy as np
@@ -14,8 +15,10 @@ from opmd.config.settings import MEGABYTE, LimitSettings
 from opmd.frames import Frame, FrameError, Header, Limits, read_frame
 from opmd.protocol import FrameHeader, ProtocolError, format_time
 from opmd.protocol.fields import decode
+from opmd.protocol.frame import Dtype
 
 _NEEDS = {"raw": ("width", "height", "dtype"), "stars": ("width", "height"), "fits": ()}
+_DTYPES = {name: np.dtype("<" + np.dtype(name).str[1:]) for name in get_args(Dtype)}
 _MAX_BYTES_PER_STAR = 200
 _PIECE_BYTES = 32_768
 _ROW_END = re.compile(rb"\]\s{0,64},")
@@ -44,7 +47,7 @@ def decode_payload(header: FrameHeader, payload: memoryview, limits: LimitSettin
     shape = _shape(header)
     if header.encoding == "stars":
         return Frame(shape=shape, stars=_decode_stars(payload, limits))
-    return Frame(shape=shape, pixels=np.ndarray(shape, _dtype(header), payload))
+    return Frame(shape=shape, pixels=np.ndarray(shape, _DTYPES[header.dtype], payload))
 
 
 def complete_header(header: FrameHeader, file: Header, received: datetime) -> FrameHeader:
@@ -68,10 +71,6 @@ def _shape(header: FrameHeader) -> tuple[int, int]:
     return header.height or 0, header.width or 0
 
 
-def _dtype(header: FrameHeader) -> np.dtype[np.generic]:
-    return np.dtype(str(header.dtype)).newbyteorder("<")
-
-
 def _check_raw(header: FrameHeader, size: int, limits: LimitSettings) -> None:
     height, width = _shape(header)
     if height * width > limits.megapixels * 1e6:
@@ -79,7 +78,7 @@ def _check_raw(header: FrameHeader, size: int, limits: LimitSettings) -> None:
             f"{width}×{height} pixels are over `limits.megapixels` ({limits.megapixels:g}): "
             "bin or crop the frame, or raise the limit"
         )
-    if size != (expected := height * width * _dtype(header).itemsize):
+    if size != (expected := height * width * _DTYPES[header.dtype].itemsize):
         raise ProtocolError(
             f"the payload has {size:,} bytes, but {width}×{height} pixels of {header.dtype} take "
             f"{expected:,}: check `width`, `height` and `dtype`"

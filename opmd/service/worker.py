@@ -42,10 +42,8 @@ class Worker:
         for older in self._unanswered:
             older.give_way_to(job)
         self._unanswered.append(job)
-        with suppress(Empty):
-            if displaced := self._slot.get_nowait():
-                self._answer(displaced, displaced.refusal("superseded", _SUPERSEDED))
-                displaced.payload = _NO_PAYLOAD
+        if not self._slot.empty():
+            self._clear_slot()
         self._slot.put(job)
 
     def answer_overdue(self, now: float) -> float:
@@ -70,6 +68,12 @@ class Worker:
 
     def join(self, deadline: float) -> None:
         self._thread.join(max(0.0, deadline - time.monotonic()))
+
+    def _clear_slot(self) -> None:
+        with suppress(Empty):  # the thread got there first
+            if displaced := self._slot.get_nowait():
+                self._answer(displaced, displaced.refusal("superseded", _SUPERSEDED))
+                displaced.payload = _NO_PAYLOAD
 
     def _check_room(self, job: Job) -> None:
         active, limit_mb = self._active, job.camera.limits.queue_mb
