@@ -5,108 +5,27 @@ import sys
 import tempfile
 import time
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from benchmarks import harness
-from benchmarks.contenders import Opmd, Tetra3rs, installed, timed
+from benchmarks.contenders import timed
 from benchmarks.harness import Run, progress
-from benchmarks.results import Findings, Row, Target
-from benchmarks.scenes import Case
+from benchmarks.link import link
+from benchmarks.results import Findings, Row, Target, spread
+from benchmarks.round_trip import round_trip
 from benchmarks.workloads import FRAME, LARGE, Workload
-from opmd.client import FrameSender, OffsetSubscriber
 from opmd.protocol import Result
 from opmd_sim.render import Conditions
-from tests.service.running import PATIENCE_S, RunningDaemon
+from tests.service.running import RunningDaemon
 
 TIGHT_BUDGET_MS = 20
 DEPENDENCIES = (
     "numpy, numba, astropy.io.fits, erfa, zmq, yaml, structlog, msgspec, typer, PIL.Image"
 )
 CLOUD = Workload("cloud", 20, conditions=Conditions(faintest_mag=10, cloud_mag=40))
-
-
-class Link:
-    """A daemon with one camera, and a client of it."""
-
-    def __init__(
-        self, daemon: RunningDaemon, sender: FrameSender, results: OffsetSubscriber
-    ) -> None:
-        self.daemon, self.sender, self.results = daemon, sender, results
-
-    def send(self, pixels: Any, case: Case) -> None:
-        self.sender.send_image(pixels, ra_deg=case.guess.ra_deg, dec_deg=case.guess.dec_deg)
-
-    def receive(self) -> Result:
-        result = self.results.receive(PATIENCE_S)
-        assert result, "the daemon did not answer"
-        return result
-
-    def ask(self, pixels: Any, case: Case) -> Result:
-        self.send(pixels, case)
-        return self.receive()
-
-    def bounce(self, pixels: Any) -> Result:
-        self.sender.send_parts([b'{"camera": "main"}', pixels.data])
-        return self.receive()
-
-
-@contextmanager
-def link(load: Workload, transport: str = "tcp", budget_ms: float = 100) -> Iterator[Link]:
-    with ExitStack() as stack:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        camera = {"scale_arcsec_px": 1.01 * load.optics.scale_arcsec_px}
-        settings: dict[str, Any] = {"cameras": {"main": camera}, "budget_ms": budget_ms}
-        if transport == "ipc":
-            names = ("frames", "offsets", "control")
-            settings["endpoints"] = {name: f"ipc://{folder / name}" for name in names}
-        daemon = stack.enter_context(RunningDaemon(folder, **settings))
-        daemon.sub.close()
-        sender = stack.enter_context(FrameSender("main", daemon.endpoints["frames"]))
-        results = stack.enter_context(OffsetSubscriber("main", daemon.endpoints["offsets"]))
-        results.wait_ready()
-        yield Link(daemon, sender, results)
-
-
-def round_trip(run: Run) -> Findings:
-    """Each frame is a new sky position and rotation, so the learned orientation never helps."""
-    times: dict[str, list[float]] = {}
-    inside, unsolved, seeds = [], [], run.seeds(FRAME.frames)
-    contenders = installed(Opmd, Tetra3rs)
-    with link(FRAME) as tcp, link(FRAME, "ipc") as ipc:
-        for seed in progress(seeds, len(seeds), "round trips"):
-            case = FRAME.case(seed)
-            for name, way in (("Send to receipt, TCP", tcp), ("Send to receipt, IPC", ipc)):
-                result, elapsed_ms = timed(partial(way.ask, case.data, case))
-                times.setdefault(name, []).append(elapsed_ms)
-                inside.append(result.latency_ms)
-                unsolved += [] if result.solved else [f"{case.name}: {result.reason}"]
-            times.setdefault("TCP alone: the same bytes, rejected unread", []).append(
-                timed(partial(tcp.bounce, case.data))[1]
-            )
-            for contender in contenders:
-                if attempt := contender.solve(case):
-                    times.setdefault(f"{contender.name} in process", []).append(attempt.elapsed_ms)
-    times["The daemon's own `latency_ms`"] = inside
-    median, p99 = np.percentile(times["Send to receipt, TCP"], [50, 99]).tolist()
-    peer = times.get("tetra3rs in process")
-    targets = [
-        Target(
-            "Round trip over tetra3rs in process",
-            median / np.median(peer) if peer else None,
-            "<",
-            1,
-            "×",
-        ),
-        Target("Round trip: p99 over the median", p99 / median, "≤", 3, "×"),
-    ]
-    table = [{FRAME.title: name, **_spread(own)} for name, own in times.items()]
-    return Findings(tables={"round trip": table}, targets=targets, failures=unsolved)
 
 
 def hopeless(run: Run) -> Findings:
@@ -116,7 +35,7 @@ def hopeless(run: Run) -> Findings:
             frames = [(_hopeless_pixels(kind, seed), FRAME.case(1000 + seed)) for seed in range(10)]
             results = [way.ask(*frames[n % 10]) for n in progress(range(count), count, kind)]
             latency = [result.latency_ms for result in results]
-            row: Row = {"Unsolvable frames": kind, **_spread(latency), "Answers": _tally(results)}
+            row: Row = {"Unsolvable frames": kind, **spread(latency), "Answers": _tally(results)}
             findings.tables["hopeless"].append(row)
             p99 = np.percentile(latency, 99) / TIGHT_BUDGET_MS
             what = f"{kind.capitalize()}: p99 over the budget of {TIGHT_BUDGET_MS} ms"
@@ -184,11 +103,6 @@ def _hopeless_pixels(kind: str, seed: int) -> Any:
             2000, 60_000, 100_000
         )
     return pixels
-
-
-def _spread(times_ms: list[float]) -> Row:
-    median, p99 = np.percentile(times_ms, [50, 99]).tolist()
-    return {"Median (ms)": median, "p99 (ms)": p99}
 
 
 def _tally(results: list[Result]) -> str:

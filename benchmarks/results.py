@@ -1,11 +1,12 @@
 """What a benchmark finds: tables, targets and failures, kept as JSON and shown as Markdown."""
 
 import operator
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
 import msgspec
+import numpy as np
 
 ROOT = Path(__file__).parent.parent
 FOLDER = ROOT / "build" / "benchmarks"
@@ -84,6 +85,11 @@ def percent(flags: Iterable[Any]) -> float | None:
     """The share that is true."""
     truths = [bool(flag) for flag in flags]
     return 100 * sum(truths) / len(truths) if truths else None
+
+
+def spread(times_ms: Sequence[float]) -> Row:
+    median, p99 = np.percentile(times_ms, [50, 99]).tolist()
+    return {"Median (ms)": median, "p99 (ms)": p99}
 
 
 def text(cell: Cell) -> str:

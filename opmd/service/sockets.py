@@ -74,8 +74,8 @@ def receive_in_place(socket: zmq.Socket[bytes]) -> list[memoryview]:
         part = socket.recv(zmq.NOBLOCK, copy=False)
     except zmq.Again:
         return []
-    parts = [memoryview(part)]
+    parts = [part.buffer]
     while part.more:
         part = socket.recv(copy=False)
-        parts.append(memoryview(part))
+        parts.append(part.buffer)
     return parts

@@ -49,7 +49,11 @@ def _tune_for_latency() -> None:
     gc.freeze()
     # By default, a thread may wait 5 ms for another to let go of the interpreter.
     sys.setswitchinterval(0.0002)
-    # Reuse the memory of frames. Fresh pages cost more in faults than the whole solve.
+    reuse_frame_memory()
+
+
+def reuse_frame_memory() -> None:
+    """Keep freed frames in the heap. Fresh pages cost more in faults than the whole solve."""
     with suppress(AttributeError):
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_M_MMAP_THRESHOLD, _LARGEST_HEAP_BLOCK)
