@@ -66,3 +66,19 @@ class Connection:
         self._socket = self._connect()
         advice = "is it running, and is this key on its list?" if self._keys else "is it running?"
         return DaemonUnreachable(f"the daemon at {self.endpoint} {what}: {advice}")
+
+
+def receive_in_place(socket: zmq.Socket[bytes]) -> list[memoryview]:
+    """The parts of a waiting message, not copied, and sooner than by `recv_multipart`.
+
+    There may be none though the socket is readable, as it also is for a CURVE client's credential.
+    """
+    try:
+        part = socket.recv(zmq.NOBLOCK, copy=False)
+    except zmq.Again:
+        return []
+    parts = [part.buffer]
+    while part.more:
+        part = socket.recv(copy=False)
+        parts.append(part.buffer)
+    return parts

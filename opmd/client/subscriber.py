@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import msgspec
 import zmq
 
-from opmd.client.connection import Connection
+from opmd.client.connection import Connection, receive_in_place
 from opmd.client.keys import Keys
 from opmd.protocol import STATUS_TOPIC, DaemonStatus, Endpoints, Result, result_topic
 from opmd.protocol.fields import decode
@@ -65,16 +65,18 @@ class OffsetSubscriber(Connection):
         wait_ms = (
             None if deadline is None else max(0, math.ceil(1e3 * (deadline - time.monotonic())))
         )
-        if not self._socket.poll(wait_ms):
+        if not self._poller.poll(wait_ms):
             return False
-        parts = self._socket.recv_multipart()
-        if parts[0] == STATUS_TOPIC:
-            self.status = decode(_STATUS, parts[-1], "the daemon's status")
-        else:
-            self._results.append(decode(_RESULT, parts[-1], "the daemon's result"))
+        match receive_in_place(self._socket):
+            case [topic, body] if topic == STATUS_TOPIC:
+                self.status = decode(_STATUS, body, "the daemon's status")
+            case [*_, body]:
+                self._results.append(decode(_RESULT, body, "the daemon's result"))
         return True
 
     def _prepare(self, socket: zmq.Socket[bytes]) -> None:
         # In this order: a heartbeat then proves that the daemon has both subscriptions.
         socket.subscribe(result_topic(self.camera))
         socket.subscribe(STATUS_TOPIC)
+        self._poller = zmq.Poller()
+        self._poller.register(socket, zmq.POLLIN)

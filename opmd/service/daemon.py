@@ -8,6 +8,7 @@ from contextlib import ExitStack, closing
 
 import zmq
 
+from opmd.client.connection import receive_in_place
 from opmd.printing import describe
 from opmd.protocol import DaemonStatus
 from opmd.protocol.fields import encode
@@ -19,7 +20,7 @@ from opmd.service.publisher import Publisher
 from opmd.service.recorder import Recorder
 from opmd.service.setup import Setup
 from opmd.service.signals import Signals
-from opmd.service.sockets import Sockets, receive_in_place
+from opmd.service.sockets import Sockets
 
 _HEARTBEAT_S = 1.0
 _TICK_S = 0.1

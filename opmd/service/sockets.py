@@ -65,17 +65,3 @@ class Sockets:
 
 def has_message(socket: zmq.Socket[bytes]) -> bool:
     return bool(int(socket.getsockopt(zmq.EVENTS)) & zmq.POLLIN)
-
-
-def receive_in_place(socket: zmq.Socket[bytes]) -> list[memoryview]:
-    """The parts of a waiting message, not copied. There may be none though the socket is readable,
-    as it also is for a CURVE client's credential."""
-    try:
-        part = socket.recv(zmq.NOBLOCK, copy=False)
-    except zmq.Again:
-        return []
-    parts = [part.buffer]
-    while part.more:
-        part = socket.recv(copy=False)
-        parts.append(part.buffer)
-    return parts
