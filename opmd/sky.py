@@ -80,8 +80,11 @@ def carry(point: Vector, start: Vector, end: Vector) -> Vector:
     """`point`, turned by the shortest rotation that takes `start` to `end` (not its antipode)."""
     axis, cosine = cross(start, end), dot(start, end)
     across, along = cross(axis, point), dot(axis, point) / (1 + cosine)
-    x, y, z = (cosine * p + c + along * a for p, c, a in zip(point, across, axis, strict=True))
-    return x, y, z
+    return (
+        cosine * point[0] + across[0] + along * axis[0],
+        cosine * point[1] + across[1] + along * axis[1],
+        cosine * point[2] + across[2] + along * axis[2],
+    )
 
 
 def julian_year(time: datetime) -> float:

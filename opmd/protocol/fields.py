@@ -46,7 +46,7 @@ def parse_time(text: str) -> datetime:
 def format_time(time: datetime) -> str:
     """ISO 8601 in UTC. A time without a zone is taken to be UTC."""
     utc = time.astimezone(UTC) if time.tzinfo else time
-    return utc.replace(tzinfo=None).isoformat(timespec="microseconds") + "Z"
+    return utc.isoformat("T", "microseconds").removesuffix("+00:00") + "Z"
 
 
 def require_pair(ra_deg: float | None, dec_deg: float | None, prefix: str = "") -> None:

@@ -1,6 +1,5 @@
 """A frame between its receipt and its answer."""
 
-import math
 import threading
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -31,28 +30,27 @@ class Job:
     received: float  # by time.monotonic()
     received_utc: datetime
     stage: Stage = "waiting"
-    _gives_way: float = math.inf
+    due: float = field(init=False)  # when the answer must go out
+    gave_way: bool = False
+    _deadline: float = field(init=False)
     _claim: threading.Lock = field(default_factory=threading.Lock)
 
-    @property
-    def due(self) -> float:
-        """When the answer must go out."""
-        return self.received + self.camera.budget_ms / 1000
+    def __post_init__(self) -> None:
+        budget_s = self.camera.budget_ms / 1000
+        self.due = self.received + budget_s
+        self._deadline = self.due - min(_MARGIN_S, budget_s / 5)
 
     @property
     def answered(self) -> bool:
         return self._claim.locked()
 
-    @property
-    def gave_way(self) -> bool:
-        return self._gives_way < self._own_deadline()
-
     def search_deadline(self) -> float:
-        return min(self._gives_way, self._own_deadline())
+        return self._deadline
 
     def give_way_to(self, newer: "Job") -> None:
         """Leave a newer frame half its budget. Not all of it, or a flood would solve nothing."""
-        self._gives_way = min(self._gives_way, (newer.received + newer.due) / 2)
+        if (halfway := (newer.received + newer.due) / 2) < self._deadline:
+            self.gave_way, self._deadline = True, halfway
 
     def claim(self) -> bool:
         """True for one caller only, who must then publish the answer."""
@@ -65,6 +63,3 @@ class Job:
         spent = f"the budget of {self.camera.budget_ms:g} ms ran out"
         reason = f"{spent} while {_OUT_OF_TIME[self.stage]}, or raise `budget_ms`"
         return self.refusal("timeout", reason)
-
-    def _own_deadline(self) -> float:
-        return self.due - min(_MARGIN_S, self.camera.budget_ms / 1000 / 5)

@@ -1,5 +1,6 @@
 """A camera's thread, and the one slot in front of it where the newest frame waits."""
 
+import math
 import threading
 import time
 from contextlib import suppress
@@ -48,10 +49,15 @@ class Worker:
 
     def answer_overdue(self, now: float) -> float:
         """Keep the budget even if the thread cannot. Returns when to call again."""
+        next_due = math.inf
         for job in self._unanswered:
-            if job.due <= now and not job.answered:
+            if job.answered:
+                continue
+            if job.due <= now:
                 self._answer(job, job.out_of_time())
-        return min((job.due for job in self._unanswered if not job.answered), default=float("inf"))
+            elif job.due < next_due:
+                next_due = job.due
+        return next_due
 
     def overrun_s(self, now: float) -> float:
         """How long the thread has been busy past its frame's budget."""

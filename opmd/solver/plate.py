@@ -24,9 +24,11 @@ class Plate(NamedTuple):
 
     def cards(self) -> Cards:
         ra_deg, dec_deg = sky.vector_to_radec(self.centre)
-        series = self._series()
-        along_x, along_y = (series[power] * (180 / math.pi) for power in ((1, 0), (0, 1)))
-        suffix = "-SIP" if len(self.terms) > AFFINE else ""
+        terms, (x, y) = self.terms.tolist(), self._pixel()
+        turn, stretch = terms[1], terms[2] if len(terms) >= AFFINE else 0
+        along_x = (turn + stretch) * x * (180 / math.pi)
+        along_y = (turn - stretch) * y * (180 / math.pi)
+        suffix = "-SIP" if len(terms) > AFFINE else ""
         cards: Cards = {
             "WCSAXES": 2,
             "CTYPE1": "RA---TAN" + suffix,
@@ -44,12 +46,16 @@ class Plate(NamedTuple):
             "CD2_1": along_x.imag,
             "CD2_2": along_y.imag,
         }
-        return cards | _sip_cards(series, self.sensor) if suffix else cards
+        return cards | _sip_cards(self._series(), self.sensor) if suffix else cards
+
+    def _pixel(self) -> tuple[float, complex]:
+        """The steps in the plane for one pixel along x and one along y."""
+        x = 1 / self.sensor.radius_px
+        return x, 1j * x * self.sensor.aspect * (1 if self.mirrored else -1)
 
     def _series(self) -> dict[tuple[int, int], complex]:
         """The same polynomial, by powers of the offsets in pixels from the centre."""
-        x = 1 / self.sensor.radius_px
-        y = 1j * x * self.sensor.aspect * (1 if self.mirrored else -1)
+        x, y = self._pixel()
         series: dict[tuple[int, int], complex] = {}
         for term, (plain, conjugate) in zip(self.terms.tolist(), POWERS, strict=False):
             for i in range(plain + 1):
