@@ -20,11 +20,8 @@ from opmd.service.start import reuse_frame_memory
 from tests.service.running import PATIENCE_S, free_ports
 
 _TCP, _PEER = "Send to receipt, TCP", "tetra3rs in process"
-_IN_PROCESS = {
-    Opmd: "opmd in process",
-    Tetra3rs: _PEER,
-    UntunedTetra3rs: f"{_PEER}, with its default detection",
-}
+_UNTUNED = f"{_PEER}, with its default detection"
+_IN_PROCESS = {Opmd: "opmd in process", Tetra3rs: _PEER, UntunedTetra3rs: _UNTUNED}
 
 Way = Callable[[Case], float]  # handles one frame, and returns the milliseconds it took
 
@@ -43,11 +40,12 @@ def round_trip(run: Run) -> Findings:
         times = _shuffled(ways, run)
     times["The daemon's own `latency_ms`"] = [result.latency_ms for result in results]
     median, p99 = np.percentile(times[_TCP], [50, 99]).tolist()
-    ratio = median / np.median(times[_PEER]) if _PEER in times else None
+    over = {name: median / np.median(own) for name, own in times.items()}
     return Findings(
         tables={"round trip": [{FRAME.title: name, **spread(own)} for name, own in times.items()]},
         targets=[
-            Target("Round trip over tetra3rs in process", ratio, "<", 1, "×"),
+            Target(f"Round trip over {_PEER}", over.get(_PEER), "<", 1, "×"),
+            Target(f"Round trip over {_UNTUNED}", over.get(_UNTUNED), "<", 1, "×"),
             Target("Round trip: p99 over the median", p99 / median, "≤", 3, "×"),
         ],
         failures=[f"{each.frame_id}: {each.reason}" for each in results if not each.solved],
