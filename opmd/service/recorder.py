@@ -18,7 +18,7 @@ from opmd.service.metrics import Metrics
 
 _BACKLOG = 20_000
 _CLOSING_S = 3.0
-_LARGE_FRAME_PIXELS = 10_000_000  # too much memory to keep waiting while another is written
+_LARGE_FRAME_PIXELS = 10_000_000  # too much memory to hold while others are piling up
 _LOGGED = (
     "camera",
     "frame_id",
@@ -54,9 +54,10 @@ class Recorder:
         self._journal.put(record)
         self._reports.put((camera, record))
 
-    def keep_failure(self, camera: Camera, measurement: Measurement) -> None:
+    def keep_failure(self, camera: Camera, measurement: Measurement, *, flooded: bool) -> None:
+        """`flooded` says that a newer frame is already waiting."""
         large = math.prod(measurement.frame.shape) > _LARGE_FRAME_PIXELS
-        if self.settings.failed_frames.keep and not (large and self._failures.busy):
+        if self.settings.failed_frames.keep and not (large and (flooded or self._failures.busy)):
             self._failures.put(Failure(camera, measurement))
 
     def remember(self, learned: dict[str, Learned]) -> None:

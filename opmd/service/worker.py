@@ -114,7 +114,7 @@ class Worker:
                 return
             self._answer(job, result)
             if not result.solved:
-                self._recorder.keep_failure(job.camera, measurement)
+                self._recorder.keep_failure(job.camera, measurement, flooded=not self._slot.empty())
 
     def _answer(self, job: Job, result: Result) -> None:
         if job.claim():

@@ -6,6 +6,7 @@ import subprocess
 import threading
 import time
 import urllib.request
+from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -30,6 +31,7 @@ from opmd.service.failed_frames import Failure, save_failure
 from opmd.service.journal_writer import JournalWriter
 from opmd.service.learned import LearnedStore
 from opmd.service.measure import Measurement
+from opmd.service.recorder import Recorder
 from tests.service import messages
 from tests.service.running import MAIN, RunningDaemon, eventually, free_ports
 
@@ -190,6 +192,17 @@ def test_a_kept_frame_holds_the_same_pixels_and_hint(tmp_path, dtype):
     header = read_frame(path).header
     assert (header.ra_deg, header.dec_deg, header.scale_arcsec_px) == (10.5, -0.25, 3.5)
     assert (header.time, header.pixel_aspect) == (REFUSAL.start, pytest.approx(1.04))
+
+
+@pytest.mark.parametrize(
+    ("side", "flooded", "kept"), [(100, True, 1), (3200, False, 1), (3200, True, 0)]
+)
+def test_a_large_frame_is_not_kept_while_another_waits(tmp_path, side, flooded, kept):
+    frame = Frame(shape=(side, side), pixels=np.zeros((side, side), np.uint8))
+    settings = Settings(cameras={"main": CameraSettings(**MAIN)}, state_dir=tmp_path)
+    with closing(Recorder(settings, LearnedStore(tmp_path))) as recorder:
+        recorder.keep_failure(*failure(frame), flooded=flooded)
+    assert len(list(tmp_path.glob("failed/*.fits"))) == kept
 
 
 def test_a_kept_star_list_holds_the_same_stars(tmp_path):
