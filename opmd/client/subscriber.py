@@ -62,13 +62,15 @@ class OffsetSubscriber(Connection):
         return iter(self.receive, None)
 
     def _read(self, deadline: float | None) -> bool:
+        if self._socket.closed:  # the poller would not notice, and wait
+            raise zmq.ZMQError(zmq.ENOTSUP, "this subscriber is closed")
         wait_ms = (
             None if deadline is None else max(0, math.ceil(1e3 * (deadline - time.monotonic())))
         )
         if not self._poller.poll(wait_ms):
             return False
         match receive_in_place(self._socket):
-            case [topic, body] if topic == STATUS_TOPIC:
+            case [topic, *_, body] if topic == STATUS_TOPIC:
                 self.status = decode(_STATUS, body, "the daemon's status")
             case [*_, body]:
                 self._results.append(decode(_RESULT, body, "the daemon's result"))

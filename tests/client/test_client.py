@@ -110,6 +110,13 @@ def test_a_subscriber_gets_its_own_camera_and_loses_nothing_while_it_waits(bind,
         assert results.receive(0) is None
 
 
+def test_a_closed_subscriber_says_so_instead_of_waiting(endpoint):
+    subscriber = OffsetSubscriber("main", endpoint)
+    subscriber.close()
+    with pytest.raises(zmq.ZMQError, match="closed"):
+        subscriber.receive(1)
+
+
 def test_control_recovers_from_a_timeout_and_drops_the_stale_command(bind, endpoint):
     with ControlClient(endpoint, timeout_s=1) as control, ThreadPoolExecutor() as pool:
         with pytest.raises(DaemonUnreachable):
