@@ -1,6 +1,5 @@
 """Everything that is written down: the journal, the log of frames, failures and metrics."""
 
-import math
 import time
 from datetime import UTC, datetime
 
@@ -56,7 +55,8 @@ class Recorder:
 
     def keep_failure(self, camera: Camera, measurement: Measurement, *, flooded: bool) -> None:
         """`flooded` says that a newer frame is already waiting."""
-        large = math.prod(measurement.frame.shape) > _LARGE_FRAME_PIXELS
+        pixels = measurement.frame.pixels
+        large = pixels is not None and pixels.size > _LARGE_FRAME_PIXELS
         if self.settings.failed_frames.keep and not (large and (flooded or self._failures.busy)):
             self._failures.put(Failure(camera, measurement))
 

@@ -195,10 +195,13 @@ def test_a_kept_frame_holds_the_same_pixels_and_hint(tmp_path, dtype):
 
 
 @pytest.mark.parametrize(
-    ("side", "flooded", "kept"), [(100, True, 1), (3200, False, 1), (3200, True, 0)]
+    ("side", "listed", "flooded", "kept"),
+    [(100, False, True, 1), (3200, False, False, 1), (3200, False, True, 0), (3200, True, True, 1)],
 )
-def test_a_large_frame_is_not_kept_while_another_waits(tmp_path, side, flooded, kept):
-    frame = Frame(shape=(side, side), pixels=np.zeros((side, side), np.uint8))
+def test_a_large_image_is_not_kept_while_another_waits(tmp_path, side, listed, flooded, kept):
+    shape = side, side
+    data = {"stars": messages.random_stars()} if listed else {"pixels": np.zeros(shape, np.uint8)}
+    frame = Frame(shape=shape, **data)
     settings = Settings(cameras={"main": CameraSettings(**MAIN)}, state_dir=tmp_path)
     with closing(Recorder(settings, LearnedStore(tmp_path))) as recorder:
         recorder.keep_failure(*failure(frame), flooded=flooded)
