@@ -29,6 +29,7 @@ Way = Callable[[Case], float]  # handles one frame, and returns the milliseconds
 def round_trip(run: Run) -> Findings:
     """Each frame is a new sky position and rotation, so the learned orientation never helps."""
     results: list[Result] = []
+    failures: list[str] = []
     with link(FRAME) as tcp, link(FRAME, "ipc") as ipc, _bare_transport() as bare:
         ways: dict[str, Way] = {
             _TCP: partial(_through, tcp, results),
@@ -36,9 +37,10 @@ def round_trip(run: Run) -> Findings:
             "ZeroMQ over TCP alone, the pixels unread": bare,
         }
         for each in installed(*_IN_PROCESS):
-            ways[_IN_PROCESS[type(each)]] = partial(_in_process, each)
+            ways[_IN_PROCESS[type(each)]] = partial(_in_process, each, failures)
         times = _shuffled(ways, run)
     times["The daemon's own `latency_ms`"] = [result.latency_ms for result in results]
+    failures += [f"{each.frame_id}: {each.reason}" for each in results if not each.solved]
     median, p99 = np.percentile(times[_TCP], [50, 99]).tolist()
     over = {name: median / np.median(own) for name, own in times.items()}
     return Findings(
@@ -48,7 +50,7 @@ def round_trip(run: Run) -> Findings:
             Target(f"Round trip over {_UNTUNED}", over.get(_UNTUNED), "<", 1, "×"),
             Target("Round trip: p99 over the median", p99 / median, "≤", 3, "×"),
         ],
-        failures=[f"{each.frame_id}: {each.reason}" for each in results if not each.solved],
+        failures=failures,
     )
 
 
@@ -69,9 +71,11 @@ def _through(daemon: Link, results: list[Result], case: Case) -> float:
     return elapsed_ms
 
 
-def _in_process(contender: Contender, case: Case) -> float:
+def _in_process(contender: Contender, failures: list[str], case: Case) -> float:
     attempt = contender.solve(case)
     assert attempt, f"{contender.name} cannot be set up for {case.name}"
+    if attempt.locate is None:
+        failures.append(f"{case.name}: refused by {_IN_PROCESS[type(contender)]}")
     return attempt.elapsed_ms
 
 
