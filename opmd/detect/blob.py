@@ -88,7 +88,8 @@ def find_peak(
 
 @kernel
 def flood(patch: Singles, outline: float, scratch: Scratch) -> tuple[int, bool]:
-    """List what joins the patch's centre above `outline`: how many, and whether that is all."""
+    """List what joins the centre of one of `scratch.patches` above `outline`: how many pixels, and
+    whether that is all."""
     size, members, taken = len(patch), scratch.members, scratch.taken
     for i in range(size * size):
         taken[i] = not scratch.pixels[i] > outline

@@ -25,7 +25,8 @@ class Plate(NamedTuple):
     def cards(self) -> Cards:
         ra_deg, dec_deg = sky.vector_to_radec(self.centre)
         terms, (x, y) = self.terms.tolist(), self._pixel()
-        turn, stretch = terms[1], terms[2] if len(terms) >= AFFINE else 0
+        turn = terms[1]
+        stretch = terms[2] if len(terms) >= AFFINE else 0
         along_x = (turn + stretch) * x * (180 / math.pi)
         along_y = (turn - stretch) * y * (180 / math.pi)
         suffix = "-SIP" if len(terms) > AFFINE else ""
