@@ -15,6 +15,8 @@ from opmd.sky import Vector
 # The tally, which one frame's attempts share: candidates tried, and seconds by stage.
 TRIES, LOOK_UP, CONSTRUCT, SEARCH, VERIFY, FIT = range(6)
 
+TURN_TOLERANCE = 0.0027  # the squared sine of 3 degrees
+
 _WITNESSES = 100  # image stars in the final verification, as in section 3
 _MARGIN = 0.03
 _BLEND_PX = 3.0  # catalogue stars this close are one star to the camera
@@ -79,7 +81,7 @@ def fits_parity(pose: Pose, mirrored: bool) -> bool:
 @kernel
 def fits_orientation(pose: Pose, turn: complex) -> bool:
     """Whether `turn` is within 3 degrees of the known one or of its flip (section 2.3)."""
-    return (turn * pose.turn.conjugate()).imag ** 2 <= 0.0027 * norm(turn)
+    return (turn * pose.turn.conjugate()).imag ** 2 <= TURN_TOLERANCE * norm(turn)
 
 
 @allocating

@@ -12,7 +12,7 @@ from opmd.jit import Points
 from opmd.match.attempt import PAIRS_FOR_A_LENS
 from opmd.match.plane import Sensor
 from opmd.match.terms import RIGID, TERMS
-from opmd.match.trial import Pose
+from opmd.match.trial import TURN_TOLERANCE, Pose
 from opmd.solver.plate import Plate
 
 NO_LENS = np.zeros(0, np.complex128)
@@ -64,6 +64,7 @@ class Memory:
     def __init__(self, optics: Optics | None = None) -> None:
         self.optics = optics
         self._bookmark: Bookmark | None = None
+        self._turning = False  # between the last two solves, as a field does on an alt-az mount
 
 
 def learn(
@@ -90,11 +91,18 @@ def learn(
     )
 
 
-def recall(optics: Optics, position: sky.Vector, radius: float) -> tuple[Pose, Points]:
+def has_turned(old: Optics, new: Optics) -> bool:
+    """Whether the old rotation, or its flip, would have ruled the new one out."""
+    return math.sin(math.radians(new.rotation_deg - old.rotation_deg)) ** 2 > TURN_TOLERANCE
+
+
+def recall(
+    optics: Optics, position: sky.Vector, radius: float, turning: bool
+) -> tuple[Pose, Points]:
     """The likeliest pose of a frame with this hint, and its lens."""
     east, north = math.radians(optics.error_east_deg), math.radians(optics.error_north_deg)
     parity, radius = 1 if optics.mirrored else -1, radius * optics.scale_ratio
-    turn = parity * cmath.rect(1, -math.radians(optics.rotation_deg))
+    turn = 0j if turning else parity * cmath.rect(1, -math.radians(optics.rotation_deg))
     pose = Pose(sky.plane_to_sphere(east, north, position), radius, parity, turn)
     if optics.distortion and _same_field(optics, radius):
         return pose, np.array([0j, 1, *(complex(*term) for term in optics.distortion)])

@@ -11,7 +11,7 @@ from opmd.match.attempt import PAIRS_FOR_A_LENS
 from opmd.match.trial import TRIES, Pose
 from opmd.solver import plan
 from opmd.solver.job import FEWEST_STARS, Job
-from opmd.solver.memory import NO_LENS, Bookmark, Cursor, Memory, learn, recall
+from opmd.solver.memory import NO_LENS, Bookmark, Cursor, Memory, has_turned, learn, recall
 from opmd.solver.outcome import Refusal, Solution
 from opmd.solver.refusal import catalogue_stars, refuse
 
@@ -25,15 +25,16 @@ def search(job: Job, memory: Memory | None) -> Solution | Refusal:
     bookmark = _bookmark_for(job, memory)
     outcome = _as_last_time(job, memory) or _widen(job, memory, bookmark)
     if outcome and memory is not None:
-        plate, pairs = outcome._plate, outcome.n_matched
-        memory.optics = learn(plate, pairs, job.position, job.radius, memory.optics)
+        old = memory.optics
+        memory.optics = learn(outcome._plate, outcome.n_matched, job.position, job.radius, old)
+        memory._turning = old is not None and has_turned(old, memory.optics)
     return outcome
 
 
 def _as_last_time(job: Job, memory: Memory | None) -> Solution | None:
     if memory is None or memory.optics is None or job.position is None or job.radius is None:
         return None
-    pose, lens = recall(memory.optics, job.position, job.radius)
+    pose, lens = recall(memory.optics, job.position, job.radius, memory._turning)
     found = job.attempt(job.stars(QUICK), pose, plan.LEARNED, lens)
     if found and len(lens) and found.n_matched < PAIRS_FOR_A_LENS:
         # The fit took the lens on trust, and the optics may have changed.

@@ -132,6 +132,18 @@ def test_what_was_learned_solves_a_badly_hinted_frame_at_once(solver, attempts, 
     assert len(attempts) == 1
 
 
+def test_a_field_that_keeps_turning_is_still_solved_at_the_first_attempt(solver, attempts):
+    memory, counts = opmd.Memory(), []
+    for rotation_deg in (10, 50, 120, 355, 175.5, 70):
+        pointing = msgspec.structs.replace(ORION, rotation_deg=rotation_deg)
+        scene = list_of(pointing)
+        attempts.clear()
+        solution = solver.solve_stars(scene.stars, LENS.shape, hint_for(pointing), memory=memory)
+        assert worst_error_px(solution, scene.wcs) < 0.15
+        counts.append(len(attempts))
+    assert counts == [1, 2, 1, 1, 1, 2]  # a flip is no turn, so the last comes as a surprise
+
+
 def test_stale_learning_costs_one_attempt_and_is_replaced(solver, attempts):
     stale = opmd.Optics(mirrored=True, rotation_deg=100, scale_ratio=1.3, error_east_deg=7)
     memory, scene = opmd.Memory(stale), list_of()
