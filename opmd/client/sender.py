@@ -12,21 +12,14 @@ from opmd.client.connection import Connection
 from opmd.client.keys import Keys
 from opmd.protocol import Endpoints, FrameHeader, format_time
 from opmd.protocol.fields import encode
-from opmd.protocol.frame import Dtype
+from opmd.protocol.frame import DTYPE_CODES
 from opmd.sky import Coords
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 # By numpy's code for each, because asking for a type's name takes longer than the rest of a send.
-_DTYPES: dict[str, Dtype] = {
-    "|u1": "uint8",
-    "<u2": "uint16",
-    "<i2": "int16",
-    "<i4": "int32",
-    "<u4": "uint32",
-    "<f4": "float32",
-}
+_DTYPES = {code: name for name, code in DTYPE_CODES.items()}
 
 
 class FrameFields(TypedDict, total=False):
@@ -73,7 +66,7 @@ class FrameSender(Connection):
         if pixels.ndim != 2:
             raise ValueError(f"pixels must be a 2-D array, not of shape {pixels.shape}")
         code = pixels.dtype.str.replace(">", "<")
-        code = code if code in _DTYPES else "<f4"
+        code = code if code in _DTYPES else DTYPE_CODES["float32"]
         pixels = pixels.astype(code, order="C", copy=False)
         height, width = pixels.shape
         layout = {"encoding": "raw", "width": width, "height": height, "dtype": _DTYPES[code]}

@@ -22,6 +22,15 @@ from opmd.sky import Coords
 
 Encoding = Literal["raw", "fits", "stars"]
 Dtype = Literal["uint8", "uint16", "int16", "int32", "uint32", "float32"]
+# numpy's code for each type as it is on the wire.
+DTYPE_CODES: dict[Dtype, str] = {
+    "uint8": "|u1",
+    "uint16": "<u2",
+    "int16": "<i2",
+    "int32": "<i4",
+    "uint32": "<u4",
+    "float32": "<f4",
+}
 
 _Side = Annotated[int, Meta(ge=1, le=1_000_000)]
 _Pixel = Annotated[float, Meta(ge=-1_000_000, le=1_000_000)]

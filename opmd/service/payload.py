@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterator
 from datetime import datetime
 from itertools import chain
-from typing import get_args
 
 import msgspec
 import numpy as np
@@ -15,10 +14,12 @@ from opmd.config.settings import MEGABYTE, LimitSettings
 from opmd.frames import Frame, FrameError, Header, Limits, read_frame
 from opmd.protocol import FrameHeader, ProtocolError, format_time
 from opmd.protocol.fields import decode
-from opmd.protocol.frame import Dtype
+from opmd.protocol.frame import DTYPE_CODES
 
 _NEEDS = {"raw": ("width", "height", "dtype"), "stars": ("width", "height"), "fits": ()}
-_DTYPES = {name: np.dtype("<" + np.dtype(name).str[1:]) for name in get_args(Dtype)}
+_DTYPES: dict[str | None, np.dtype[np.generic]] = {
+    name: np.dtype(code) for name, code in DTYPE_CODES.items()
+}
 _MAX_BYTES_PER_STAR = 200
 _PIECE_BYTES = 32_768
 _ROW_END = re.compile(rb"\]\s{0,64},")
