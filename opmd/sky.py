@@ -114,6 +114,12 @@ def convert(point: Vector, source: Coords, destination: Coords, time: datetime) 
     return icrs_to_jnow(point, time) if destination == "jnow" else jnow_to_icrs(point, time)
 
 
+def convert_radec(
+    ra_deg: float, dec_deg: float, source: Coords, destination: Coords, time: datetime
+) -> tuple[float, float]:
+    return vector_to_radec(convert(radec_to_vector(ra_deg, dec_deg), source, destination, time))
+
+
 @lru_cache(maxsize=8)  # a frame converts several points for one time
 def _equinox_of(time: datetime) -> tuple[Any, float]:
     """ERFA's star-independent parameters, and the equation of the origins."""

@@ -85,8 +85,7 @@ def to_hint(
 
     time, ra_deg, dec_deg = header.time or now, header.ra_deg, header.dec_deg
     if header.coords == "jnow" and ra_deg is not None and dec_deg is not None:
-        point = sky.jnow_to_icrs(sky.radec_to_vector(ra_deg, dec_deg), time)
-        ra_deg, dec_deg = sky.vector_to_radec(point)
+        ra_deg, dec_deg = sky.convert_radec(ra_deg, dec_deg, "jnow", "icrs", time)
     return Hint(
         ra_deg=ra_deg,
         dec_deg=dec_deg,

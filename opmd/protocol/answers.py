@@ -98,9 +98,9 @@ def _choose_target(
     if header.target_ra_deg is not None and header.target_dec_deg is not None:
         return _Target("frame", header.target_ra_deg, header.target_dec_deg)
     if standing and standing.ra_deg is not None and standing.dec_deg is not None:
-        point = sky.radec_to_vector(standing.ra_deg, standing.dec_deg)
-        point = sky.convert(point, standing.coords or "icrs", header.coords or "icrs", start)
-        return _Target("control", *sky.vector_to_radec(point))
+        stated, wanted = standing.coords or "icrs", header.coords or "icrs"
+        place = sky.convert_radec(standing.ra_deg, standing.dec_deg, stated, wanted, start)
+        return _Target("control", *place)
     if header.ra_deg is not None and header.dec_deg is not None:
         return _Target("mount", header.ra_deg, header.dec_deg)
     return None

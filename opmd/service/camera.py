@@ -42,8 +42,7 @@ class Camera:
     def hint(self, header: FrameHeader, start: datetime) -> Hint:
         ra_deg, dec_deg = header.ra_deg, header.dec_deg
         if header.coords == "jnow" and ra_deg is not None and dec_deg is not None:
-            icrs = sky.jnow_to_icrs(sky.radec_to_vector(ra_deg, dec_deg), start)
-            ra_deg, dec_deg = sky.vector_to_radec(icrs)
+            ra_deg, dec_deg = sky.convert_radec(ra_deg, dec_deg, "jnow", "icrs", start)
         settings, binning = self.settings, header.binning or 1
         return Hint(
             ra_deg=ra_deg,

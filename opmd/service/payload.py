@@ -62,8 +62,8 @@ def complete_header(header: FrameHeader, file: Header, received: datetime) -> Fr
     if header.ra_deg is None and file.ra_deg is not None and file.dec_deg is not None:
         stated = file.coords or header.coords or "icrs"
         coords = header.coords or (stated if header.target_ra_deg is None else "icrs")
-        mount = sky.convert(sky.radec_to_vector(file.ra_deg, file.dec_deg), stated, coords, start)
-        changes["ra_deg"], changes["dec_deg"] = sky.vector_to_radec(mount)
+        mount = sky.convert_radec(file.ra_deg, file.dec_deg, stated, coords, start)
+        changes["ra_deg"], changes["dec_deg"] = mount
         changes["coords"] = coords
     return msgspec.structs.replace(header, time=header.time or format_time(start), **changes)
 
