@@ -20,7 +20,7 @@ from astropy.coordinates import angular_separation
 from astropy.io import fits
 
 from benchmarks import harness
-from benchmarks.results import Findings, Row, Target, percent
+from benchmarks.results import Findings, Row, Target, percent, spread
 from benchmarks.scenes import Floats, displaced, generator, locator, random_pointing, truth_of
 from opmd.catalog.embedded import EPOCH_YEAR, embedded_stars
 from opmd_sim.render import Conditions, Optics, Pointing, true_wcs
@@ -165,13 +165,7 @@ def _expose(rng: np.random.Generator, stars: Floats) -> np.ndarray:
 
 def _summary(kind: str, field: str, runs: list[tuple[float, bool]]) -> Row:
     times_ms, right = zip(*runs, strict=True)
-    return {
-        "Input": kind,
-        "Field": field,
-        "Solved (%)": percent(right),
-        "Median (ms)": float(np.median(times_ms)),
-        "p99 (ms)": float(np.percentile(times_ms, 99)),
-    }
+    return {"Input": kind, "Field": field, "Solved (%)": percent(right), **spread(times_ms)}
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.contenders import Attempt, Contender, Program
 from benchmarks.harness import progress
-from benchmarks.results import Row, percent
+from benchmarks.results import Row, percent, spread
 from benchmarks.scenes import CENTRE, Case, Verdict
 
 _BATCH_FRAMES, _BATCH_BYTES = 100, 500_000_000
@@ -67,8 +67,7 @@ def standings(laps: Laps) -> list[Row]:
         {
             "Solver": name,
             "Frames": len(own),
-            "Median (ms)": median_ms(own),
-            "p99 (ms)": float(np.percentile([lap.elapsed_ms for lap in own], 99)),
+            **spread([lap.elapsed_ms for lap in own]),
             "Solved (%)": percent(lap.verdict == "solved" for lap in own),
             "Wrong": sum(lap.verdict == "wrong" for lap in own),
             "Centre error (″)": centre_error_arcsec(own),
