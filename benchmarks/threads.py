@@ -23,11 +23,12 @@ def second_thread(run: Run) -> Findings:
     failures = []
     with ThreadPoolExecutor(1) as helper:
         ways = {1: solver.solve_image, 2: partial(_in_halves, solver, helper)}
-        for case in map(LARGE.case, progress(seeds, len(seeds), "threads")):
+        for seed in progress(seeds, len(seeds), "threads"):
+            case = LARGE.case(seed)
             ra_deg, dec_deg, scale = case.guess
             hint = opmd.Hint(ra_deg=ra_deg, dec_deg=dec_deg, scale_arcsec_px=scale)
-            for threads, solve in ways.items():
-                outcome, elapsed_ms = timed(partial(solve, case.data.copy(), hint))
+            for threads in (2, 1) if seed % 2 else (1, 2):  # the first finds the caches colder
+                outcome, elapsed_ms = timed(partial(ways[threads], case.data.copy(), hint))
                 times[threads].append(elapsed_ms)
                 failures += [] if outcome else [f"{case.name}, {threads} threads: refused"]
     rows: list[Row] = [
